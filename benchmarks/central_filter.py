@@ -6,7 +6,7 @@ from phimesh.core.arrays import Array
 from phimesh.problems.sensor_models import Formula
 from phimesh.problems.sensors import Sensors
 from phimesh.results.scoring import SETTLING_SECONDS
-from phimesh.scenario.sensor_kinds.rssi import Signal
+from phimesh.sensors.kinds.rssi import Signal
 
 RANGE_NOISE = 0.2
 ACCELERATION_DENSITY = 1.0

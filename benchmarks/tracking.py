@@ -15,10 +15,10 @@ from pathlib import Path
 
 from benchmarks import central_filter
 from phimesh.core.arrays import Array
+from phimesh.inputs.source import parse_assignments
 from phimesh.problems.sensors import Sensors
 from phimesh.results.record import Record
 from phimesh.scenario.model import RawScenario
-from phimesh.scenario.source import parse_assignments
 from phimesh.sim.single import simulate_into
 
 MIN_SENSORS = 4

@@ -15,9 +15,9 @@ from unittest import mock
 import numpy as np
 
 import phimesh
+from phimesh.experiments.chaos.draw import draw_schedule
 from phimesh.results.record import Record
 from phimesh.sim import agents
-from phimesh.sim.chaos.draw import draw_schedule
 from phimesh.sim.virtual_time import run_virtually
 from tests.ledger import Ledger
 from tests.virtual import Lab

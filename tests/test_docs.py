@@ -13,8 +13,8 @@ import pytest
 import phimesh
 from phimesh import cli
 from phimesh.field_types import Section
+from phimesh.inputs.source import example_names
 from phimesh.scenario.schema import Spec
-from phimesh.scenario.source import example_names
 from tests.live import ROOT, blocks, command, sets, summary, table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -128,7 +128,7 @@ def test_the_fault_experiment_ends_as_its_guide_says(tmp_path):
         scenario.write("\n" + "".join(blocks(page, "toml")))
     for words, shown in zip(steps, blocks(page, "text"), strict=True):
         if words[0] == "chaos":
-            continue  # too long; tests/sim/test_chaos.py runs the first
+            continue  # too long; tests/experiments/test_chaos.py runs the first
         output = command(*words, cwd=tmp_path, status=3 if "FAIL" in shown else 0)
         verdicts = r"(?m)^ +(pass|FAIL) +(\w+)"
         assert set(re.findall(verdicts, shown)) <= set(re.findall(verdicts, output)), words

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from phimesh.core.method import Method, Setting
     from phimesh.core.oracle import Round
     from phimesh.errors import InputError, RunError
+    from phimesh.experiments.chaos.attempt import Schedule
+    from phimesh.experiments.sweep import Case
     from phimesh.mqtt.broker import Broker
-    from phimesh.sim.chaos.attempt import Schedule
-    from phimesh.sim.sweep import Case
 
 __all__ = [
     "Agent",
@@ -44,8 +44,8 @@ _HOMES = {
     "core.oracle": ("Round",),
     "errors": ("InputError", "RunError"),
     "mqtt.broker": ("Broker",),
-    "sim.chaos.attempt": ("Schedule",),
-    "sim.sweep": ("Case",),
+    "experiments.chaos.attempt": ("Schedule",),
+    "experiments.sweep": ("Case",),
 }
 
 if not TYPE_CHECKING:

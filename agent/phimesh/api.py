@@ -8,21 +8,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from phimesh.advice.warnings import advice
 from phimesh.core.arrays import Array, Integers
+from phimesh.experiments.chaos.attempt import Schedule
+from phimesh.experiments.chaos.findings import write_findings
+from phimesh.experiments.chaos.search import Search
+from phimesh.experiments.cluster import workers_at
+from phimesh.experiments.sweep import Case, Progress, run_sweep
+from phimesh.experiments.tables import write_tables
+from phimesh.inputs.graph_objects import with_link_lists
+from phimesh.inputs.source import plain
 from phimesh.results.record import Record
 from phimesh.results.rows import Trajectory
-from phimesh.scenario.advice import advice
-from phimesh.scenario.graph_objects import with_link_lists
 from phimesh.scenario.model import RawScenario
-from phimesh.scenario.source import plain
-from phimesh.sim.chaos.attempt import Schedule
-from phimesh.sim.chaos.findings import write_findings
-from phimesh.sim.chaos.search import Search
-from phimesh.sim.cluster import workers_at
 from phimesh.sim.driver import horizon
 from phimesh.sim.engines import engine_named
-from phimesh.sim.sweep import Case, Progress, run_sweep
-from phimesh.sim.tables import write_tables
 
 PathLike = str | os.PathLike[str]
 log = logging.getLogger("phimesh")
@@ -158,7 +158,7 @@ def sweep(
     proceed = _heeding(progress)
     cases = run_sweep(scenario._built.raw, grid, trials, folder, force, proceed, engine, scheduler)
     if folder is not None:
-        from phimesh.sim.plots import sweep_page
+        from phimesh.experiments.plots import sweep_page
 
         write_tables(folder, cases)
         sweep_page(scenario.name, cases).write(folder)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import phimesh
-from phimesh.scenario.advice import advice
+from phimesh.advice.warnings import advice
 from tests import beyond, centres
 
 QUERIES = {"two-point": (2, 4), "central": (2, 6), "one-point": (1, 3), "residual": (1, 3)}

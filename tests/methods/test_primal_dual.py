@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import phimesh
+from phimesh.advice.warnings import advice
 from phimesh.methods.primal_dual import PrimalDual
-from phimesh.scenario.advice import advice
 from tests import beyond, centres
 from tests.live import command, sets, summary
 

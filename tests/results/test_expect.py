@@ -7,12 +7,12 @@ import pytest
 
 import phimesh
 from phimesh.cli.check import check
+from phimesh.experiments.sweep import Sweep
 from phimesh.results.record import Record
 from phimesh.results.recovery import recoveries
 from phimesh.results.rows import Block
 from phimesh.results.verdicts import judge
 from phimesh.scenario.expect import ExpectSpec
-from phimesh.sim.sweep import Sweep
 from tests.live import command, sets, summary, table
 
 CUT = {"kind": "partition", "groups": [[1, 2, 3]], "start": 150, "stop": 200}

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import phimesh
+from phimesh.experiments.tables import write_trials
 from phimesh.results.report import comparison_page, run_page
 from phimesh.results.stored import load_run
 from phimesh.scenario.identity import Identity
 from phimesh.scenario.schema import Spec
-from phimesh.sim.tables import write_trials
 from tests.live import ROOT, summary, table
 
 RELEASED = ROOT / "tests" / "stored" / "0.1.0"

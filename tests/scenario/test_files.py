@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import phimesh
-from phimesh.scenario import table
-from phimesh.scenario.source import EXAMPLES, read_toml
+from phimesh.inputs.source import EXAMPLES, read_toml
+from phimesh.tables import table
 
 START = datetime(2026, 1, 5, 10, tzinfo=UTC)
 

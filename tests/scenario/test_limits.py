@@ -4,7 +4,7 @@ import pytest
 
 import phimesh
 from phimesh.cli.options import read_scenario
-from phimesh.scenario.source import EXAMPLES, parse_assignments, read_toml
+from phimesh.inputs.source import EXAMPLES, parse_assignments, read_toml
 from tests.live import command
 
 DEEP, LONG = "nested 32 deep at most", "300 digits at most"

@@ -8,10 +8,10 @@ import pytest
 
 import phimesh
 from phimesh.cli import view
+from phimesh.inputs.source import read_toml
 from phimesh.results.record import Record
 from phimesh.results.sensing import ReadingsLog
-from phimesh.scenario.recordings import MAX_TAGS
-from phimesh.scenario.source import read_toml
+from phimesh.tables.recordings import MAX_TAGS
 
 SENSORS = "sensor,x,y\nDoor,0,0\nb,4,0\nc,0,3\n"
 SCALED_SENSORS = "sensor,x,y,scale,offset\nDoor,0,0,0.001,\nb,4,0,0.001,0.5\nc,0,3,,\n"

@@ -7,7 +7,7 @@ import pytest
 
 import phimesh
 from phimesh import cli
-from phimesh.scenario.clocks import clock_flaw
+from phimesh.tables.clocks import clock_flaw
 
 ROOM = "sensor,x,y,z\na,0,0,2\nb,8,0,2\nc,8,6,2\nd,0,6,2\n"
 

@@ -7,8 +7,8 @@ import tomllib
 import pytest
 import yaml
 
+from phimesh.inputs.source import EXAMPLES, example_names
 from phimesh.scenario.model import RawScenario
-from phimesh.scenario.source import EXAMPLES, example_names
 from phimesh.testbed.folder import MAX_NODES, configuration, write_testbed
 from phimesh.testbed.names import service_names
 from phimesh.testbed.services import IMAGES

@@ -15,9 +15,9 @@ import yaml
 from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
 
 from phimesh.errors import InputError
+from phimesh.inputs.source import EXAMPLES
 from phimesh.launch.private_broker import free_port
 from phimesh.scenario.model import RawScenario
-from phimesh.scenario.source import EXAMPLES
 from phimesh.testbed.folder import configuration, write_testbed
 from phimesh.wire import home_assistant, topics
 from tests.live import Process, blocks, metric, until

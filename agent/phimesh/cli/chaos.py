@@ -5,11 +5,11 @@ import click
 
 from phimesh.cli import options, verdicts, view
 from phimesh.errors import ExpectationError
+from phimesh.experiments.chaos import findings
+from phimesh.experiments.chaos.attempt import Schedule
+from phimesh.experiments.chaos.search import MAX_FIRST_SEED, MAX_SEEDS, Search
+from phimesh.experiments.cluster import workers_at
 from phimesh.results.folder import default_folder
-from phimesh.sim.chaos import findings
-from phimesh.sim.chaos.attempt import Schedule
-from phimesh.sim.chaos.search import MAX_FIRST_SEED, MAX_SEEDS, Search
-from phimesh.sim.cluster import workers_at
 
 MAX_SHOWN = 20
 

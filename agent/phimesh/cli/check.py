@@ -3,6 +3,9 @@ from collections.abc import Iterator
 
 import click
 
+from phimesh.advice.sensors import grave_flaws, survey_advice
+from phimesh.advice.survey import Site
+from phimesh.advice.warnings import advice
 from phimesh.cli import options
 from phimesh.cli.survey import survey_lines
 from phimesh.core.analysis import Behaviour, analyse
@@ -10,11 +13,8 @@ from phimesh.core.mixing import MixingRule
 from phimesh.errors import InputError, listed
 from phimesh.problems.sensors import Sensors
 from phimesh.results.verdicts import refuse_unknowable
-from phimesh.scenario.advice import advice
 from phimesh.scenario.model import BuiltScenario
-from phimesh.scenario.sensor_advice import grave_flaws, survey_advice
-from phimesh.scenario.site import Site
-from phimesh.scenario.table import Table
+from phimesh.tables.table import Table
 
 TINY_PHI = 1e-3
 

@@ -7,10 +7,10 @@ import click
 from phimesh.cli import options
 from phimesh.errors import InputError, RunError, named
 from phimesh.faults.kinds import KINDS
+from phimesh.inputs.source import parse_assignments
 from phimesh.launch.process import run_until_signalled
 from phimesh.mqtt.broker import Broker
 from phimesh.observe.operator import NO_ORDERS, Operator, Outcome, clearance, injection
-from phimesh.scenario.source import parse_assignments
 from phimesh.wire.status import Announcement, Order
 
 _LISTS = ("nodes", "links", "groups")

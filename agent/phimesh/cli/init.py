@@ -5,10 +5,10 @@ import click
 
 from phimesh.cli import options
 from phimesh.errors import InputError, suggest
+from phimesh.inputs.source import EXAMPLES, example_names
 from phimesh.results.folder import claim
 from phimesh.scenario.bundle import input_files
 from phimesh.scenario.model import RawScenario
-from phimesh.scenario.source import EXAMPLES, example_names
 
 
 @click.command()

@@ -13,11 +13,11 @@ from click.core import ParameterSource
 
 from phimesh.cli.options import setting, together
 from phimesh.errors import InputError
+from phimesh.inputs.text import MEBIBYTE, read_text
 from phimesh.mqtt.broker import Broker
 from phimesh.observe.metrics import Exporter, PageAddress
 from phimesh.observe.page.settings import FloorPlan, PageSettings, is_loopback
 from phimesh.observe.watched import Watched
-from phimesh.scenario.text import MEBIBYTE, read_text
 
 if TYPE_CHECKING:
     from phimesh.observe.page.server import LivePage

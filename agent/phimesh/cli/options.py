@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 from phimesh.errors import InputError
+from phimesh.inputs.source import parse_assignments
+from phimesh.inputs.text import MEBIBYTE, read_text
 from phimesh.mqtt.broker import Broker
 from phimesh.scenario.model import BuiltScenario, RawScenario
-from phimesh.scenario.source import parse_assignments
-from phimesh.scenario.text import MEBIBYTE, read_text
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 

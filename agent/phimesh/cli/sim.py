@@ -5,6 +5,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from phimesh.cli import options, verdicts, view
+from phimesh.experiments.journal import Journal
+from phimesh.experiments.pool import LocalCores
+from phimesh.experiments.sweep import MAX_TRIALS, Case, Sweep
+from phimesh.experiments.tables import diverged, in_words, trial_notes, write_trials
+from phimesh.experiments.trials import trial_of
 from phimesh.results.folder import default_folder, write_json
 from phimesh.results.record import Record
 from phimesh.results.stored import load_run
@@ -12,12 +17,7 @@ from phimesh.results.verdicts import refuse_unknowable, withheld
 from phimesh.scenario.model import BuiltScenario
 from phimesh.sim.driver import horizon
 from phimesh.sim.engines import ENGINES, engine_named
-from phimesh.sim.journal import Journal
-from phimesh.sim.pool import LocalCores
 from phimesh.sim.single import Tallies
-from phimesh.sim.sweep import MAX_TRIALS, Case, Sweep
-from phimesh.sim.tables import diverged, in_words, trial_notes, write_trials
-from phimesh.sim.trials import trial_of
 
 if TYPE_CHECKING:
     from phimesh.results.style import Plate

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from phimesh.scenario.site import Site
+from phimesh.advice.survey import Site
 
 UNITS = {"ranges": " m", "rssi": " dB"}
 WIDTH = 7

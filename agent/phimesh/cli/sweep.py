@@ -6,10 +6,17 @@ import click
 from phimesh.cli import options, verdicts, view
 from phimesh.cli.sim import engine_option
 from phimesh.errors import InputError, RunError
-from phimesh.scenario.source import parse_value
-from phimesh.sim.cluster import workers_at
-from phimesh.sim.sweep import Case, Sweep
-from phimesh.sim.tables import cost_failed, diverged, in_words, label, trial_notes, write_tables
+from phimesh.experiments.cluster import workers_at
+from phimesh.experiments.sweep import Case, Sweep
+from phimesh.experiments.tables import (
+    cost_failed,
+    diverged,
+    in_words,
+    label,
+    trial_notes,
+    write_tables,
+)
+from phimesh.inputs.source import parse_value
 
 
 def _values(text: str) -> list[Any]:
@@ -83,7 +90,7 @@ def sweep(
     for note in trial_notes(cases):
         click.echo(note)
 
-    from phimesh.sim.plots import sweep_page
+    from phimesh.experiments.plots import sweep_page
 
     click.echo(f"Report: {sweep_page(str(raw.keys['name']), cases).write(out)}")
     if useless := sum(all(trial.cost_failures == 1 for trial in case.trials) for case in cases):

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
+from phimesh.advice.warnings import advice
 from phimesh.errors import ExpectationError, listed
 from phimesh.results.recovery import recovery_in_words
 from phimesh.results.verdicts import Verdicts, failed, in_words
-from phimesh.scenario.advice import advice
 from phimesh.scenario.model import BuiltScenario
 
 MAX_FAULTS_SHOWN = 20

@@ -7,8 +7,8 @@ from typing import Any
 
 from phimesh import Case, Scenario, simulate, sweep
 from phimesh.errors import RunError
+from phimesh.experiments.tables import write_tables
 from phimesh.results.stored import StoredRun, load_run
-from phimesh.sim.tables import write_tables
 
 BASELINES = ("mirror-descent", "gradient-tracking", "pseudoconvex")
 TRACKERS = {

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from phimesh import Case
+from phimesh.experiments.plots import BANDS, band, bars
 from phimesh.paper.experiments import Outcomes
 from phimesh.paper.findings import MEAN, WORST, growth, power_law, tracker_of
 from phimesh.results import figures
 from phimesh.results.style import Plate, legend, line, log_scale, panels, stroke
-from phimesh.sim.plots import BANDS, band, bars
 
 BEST = "best_average_regret"
 

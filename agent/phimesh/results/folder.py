@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from phimesh.errors import InputError, listed
-from phimesh.scenario.table import as_cell
+from phimesh.tables.table import as_cell
 from phimesh.wire.topics import escape
 
 FORMAT = 1

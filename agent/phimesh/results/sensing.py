@@ -16,7 +16,7 @@ from phimesh.results.residuals import Residuals, usual_noise
 from phimesh.results.rows import Block
 from phimesh.results.scoring import SETTLING_SECONDS
 from phimesh.scenario.model import BuiltScenario
-from phimesh.scenario.recordings import LONG, SCALED
+from phimesh.tables.recordings import LONG, SCALED
 from phimesh.wire.estimates import by_tag, check_tracked
 
 ESTIMATES_FILE = "estimates.csv"

@@ -16,7 +16,7 @@ from phimesh.core.arrays import Array
 from phimesh.errors import InputError, listed
 from phimesh.results.folder import FORMAT
 from phimesh.results.scoring import SERIES
-from phimesh.scenario.table import as_cell
+from phimesh.tables.table import as_cell
 
 log = logging.getLogger("phimesh")
 MAX_PLOTTED_NODES = 12

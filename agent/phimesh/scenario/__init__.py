@@ -1,1 +1,1 @@
-"""Scenario files: their schema, the files they name, and the parts that are built from them."""
+"""A scenario: its keys, checked and built into the parts of a network."""

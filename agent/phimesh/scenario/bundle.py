@@ -6,12 +6,12 @@ from typing import Any
 
 import tomli_w
 
+from phimesh.inputs.code import imported_beside, split
+from phimesh.inputs.options import storable
 from phimesh.problems.sensors import Sensors
 from phimesh.problems.sparse import Sparse
 from phimesh.problems.targets import Targets
-from phimesh.scenario.code import imported_beside, split
 from phimesh.scenario.model import BuiltScenario
-from phimesh.scenario.options import storable
 
 SCENARIO_FILE = "scenario.toml"
 FILES_FOLDER = "files"

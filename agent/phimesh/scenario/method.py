@@ -24,9 +24,9 @@ from phimesh.field_types import (
     Positive,
     Section,
 )
+from phimesh.inputs.code import resolve
 from phimesh.methods import METHODS
 from phimesh.problems.base import Problem
-from phimesh.scenario.code import resolve
 from phimesh.scenario.tracker import TrackerKeys, tracker_options
 
 if TYPE_CHECKING:

@@ -16,19 +16,21 @@ from phimesh.core.sets.repeated import for_tags
 from phimesh.errors import InputError, suggest
 from phimesh.faults.base import Fault, Ground, LinkFault
 from phimesh.field_types import MAX_NAME_LENGTH
+from phimesh.inputs.code import existing
+from phimesh.inputs.options import UserFunctions, refuse_stand_ins
+from phimesh.inputs.source import locate, override, plain, read_toml
+from phimesh.problems import keys as problems
 from phimesh.problems.base import Problem
-from phimesh.scenario import problems, recordings, sensors
+from phimesh.problems.keys import PythonSpec
 from phimesh.scenario.agreement import shared_settings
-from phimesh.scenario.code import existing
-from phimesh.scenario.devices import build_devices
 from phimesh.scenario.method import build_config, first_decision
 from phimesh.scenario.networks import build_network
-from phimesh.scenario.options import UserFunctions, refuse_stand_ins
-from phimesh.scenario.problems import PythonSpec
 from phimesh.scenario.schema import Spec
-from phimesh.scenario.sensors import SensorsSpec
-from phimesh.scenario.source import locate, override, plain, read_toml
 from phimesh.scenario.wiring import MAX_MEMBERS, Wiring
+from phimesh.sensors import build as sensors
+from phimesh.sensors.build import SensorsSpec
+from phimesh.sensors.devices import build_devices
+from phimesh.tables import recordings
 from phimesh.validation import explain_errors
 from phimesh.wire.state import StateCodec
 

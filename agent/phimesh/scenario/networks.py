@@ -13,8 +13,8 @@ from phimesh.core.draws import generator
 from phimesh.core.network import Link, Network
 from phimesh.errors import InputError, listed, suggest
 from phimesh.field_types import MAX_NAME_LENGTH, Edge, Name, Number, Positive, Section
-from phimesh.scenario.code import existing
-from phimesh.scenario.table import Table
+from phimesh.inputs.code import existing
+from phimesh.tables.table import Table
 
 MAX_NODES = 10_000
 MAX_LINKS = 1_000_000

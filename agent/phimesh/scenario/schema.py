@@ -12,11 +12,11 @@ from phimesh.field_types import (
     Name,
     Section,
 )
+from phimesh.problems.keys import CostSpec
 from phimesh.scenario.expect import ExpectSpec
 from phimesh.scenario.method import MethodSpec, MixingSpec
 from phimesh.scenario.networks import NetworkSpec
-from phimesh.scenario.problems import CostSpec
-from phimesh.scenario.sensors import AnySensorsSpec
+from phimesh.sensors.build import AnySensorsSpec
 
 MAX_FAULTS = 1000
 

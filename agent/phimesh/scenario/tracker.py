@@ -9,11 +9,11 @@ import numpy as np
 from phimesh.core.network import Network
 from phimesh.errors import InputError
 from phimesh.field_types import Positive, Section
+from phimesh.inputs.code import resolve
 from phimesh.problems.base import Problem
 from phimesh.problems.sensor_models import Placed
 from phimesh.problems.sensors import Sensors
-from phimesh.scenario.code import resolve
-from phimesh.scenario.sensor_kinds import SensorsSpec
+from phimesh.sensors.kinds import SensorsSpec
 from phimesh.tracking.tuning import Habits, Tuning
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""The virtual-time driver: one run, batches of trials, and sweeps."""
+"""The engines that run one scenario in virtual time."""

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from phimesh.errors import InputError
+from phimesh.inputs.source import EXAMPLES, example_names, locate
 from phimesh.results.folder import claim
 from phimesh.scenario.bundle import input_files, write_bundle
 from phimesh.scenario.model import BuiltScenario, RawScenario
-from phimesh.scenario.source import EXAMPLES, example_names, locate
 from phimesh.testbed import mosquitto, prometheus
 from phimesh.testbed.layout import as_yaml
 from phimesh.testbed.names import service_names

@@ -1,0 +1,147 @@
+"""A sweep's figures and its page."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from phimesh.experiments.sweep import Case
+from phimesh.experiments.tables import cost_failed, diverged, in_words, label, trial_notes
+from phimesh.results.page import Page
+from phimesh.results.report import verdict_rows
+from phimesh.results.style import Plate, legend, line, log_scale, panels, stroke
+
+MAX_CURVES = 12
+NOTABLY_MORE_BYTES = 1.05
+_FIGURES = {
+    "worst_average_regret": "worst node's average regret",
+    "worst_rmse": "worst node's RMSE",
+    "final_error": "final error",
+    "objective": "objective",
+    "final_violation": "final violation",
+    "recovery_seconds": "slowest time to recover (s)",
+    "consensus_error": "last consensus error",
+}
+_CURVES = {
+    "worst_average_regret": "worst node's average regret R(T)/T",
+    "worst_error": "worst node's distance from the target",
+    "average_violation": "average violation of the shared limits",
+}
+BANDS = "Means over the trials, with 95% confidence intervals."
+
+
+def name_of(case: Case, keys: Sequence[str]) -> str:
+    return ", ".join(f"{label(case.values[key])!s:.30}" for key in keys) or "all trials"
+
+
+def band(axes: Axes, k: int, case: Case, series: str, name: str) -> None:
+    """One series over the rounds, with its confidence band."""
+    rounds, mean, low, high = case.curve(series)
+    line(axes, k, rounds, mean, name)
+    axes.fill_between(
+        rounds,
+        np.where(mean > 0, np.maximum(low, mean / 10), low),
+        high,
+        color=stroke(k)["color"],
+        alpha=0.15,
+        linewidth=0,
+    )
+    axes.set_xlabel("horizon T (rounds)")
+
+
+def bars(axes: Axes, cases: Sequence[Case], along: str, figure: str, joined: bool = False) -> None:
+    """One figure against one varied key, with a line for each mix of the other keys."""
+    values = list(dict.fromkeys(label(case.values[along]) for case in cases))
+    numeric = all(isinstance(value, int | float) for value in values)
+    positive = all((mean := case.figure(figure)["mean"]) is None or mean > 0 for case in cases)
+    groups: dict[str, list[Case]] = {}
+    for case in cases:
+        groups.setdefault(name_of(case, [key for key in case.values if key != along]), []).append(
+            case
+        )
+    for k, (name, group) in enumerate(groups.items()):
+        at = [label(case.values[along]) for case in group]
+        x = np.array(at if numeric else [values.index(value) + 0.06 * k for value in at], float)
+        table = np.array([list(case.figure(figure).values()) for case in group], float)
+        order = x.argsort()
+        mean, low, high = table[order].T
+        spread = np.abs([mean - (np.maximum(low, mean / 10) if positive else low), high - mean])
+        style = (
+            stroke(k) if numeric or joined else stroke(k) | {"linestyle": "none", "markersize": 7}
+        )
+        axes.errorbar(x[order], mean, spread, capsize=3, label=f" {name}", **style)
+    if not numeric:
+        axes.set_xticks(range(len(values)), [f"{value!s:.24}" for value in values])
+        axes.set_xlim(-0.5, len(values) - 0.5)
+    elif min(values) > 0 and max(values) >= 10 * min(values):
+        log_scale(axes, "x")
+    axes.set_xlabel(along)
+    if positive:
+        log_scale(axes)
+
+
+def _measured(cases: Sequence[Case]) -> dict[str, str]:
+    """The figures that at least one case has, other than 0."""
+    means = {name for case in cases for name, row in case.figures().items() if row["mean"]}
+    return {name: words for name, words in _FIGURES.items() if name in means}
+
+
+def error_by_bytes(cases: Sequence[Case]) -> Iterator[Plate]:
+    """What accuracy costs on the wire, where the cases differ in that."""
+    measured = _measured(cases)
+    name = next((k for k in ("final_error", "objective", "consensus_error") if k in measured), None)
+    sizes = [case.figure("bytes")["mean"] or np.nan for case in cases]
+    if name is None or not np.fmax.reduce(sizes) > NOTABLY_MORE_BYTES * np.fmin.reduce(sizes):
+        return
+    figure, (axes,) = panels()
+    for k, (case, size) in enumerate(zip(cases, sizes, strict=True)):
+        mean, low, high = np.array(list(case.figure(name).values()), float)
+        words = f" {name_of(case, list(case.values))}" if len(cases) <= MAX_CURVES else None
+        style: Any = stroke(k) | {"linestyle": "none", "markersize": 7, "label": words}
+        axes.errorbar([size / 1e6], [mean], [[mean - low], [high - mean]], capsize=3, **style)
+    axes.set(xlabel="state messages sent (MB)", ylabel=measured[name])
+    if len(cases) <= MAX_CURVES:
+        legend(figure, [axes])
+    yield Plate("error-by-bytes", "Accuracy against traffic", BANDS, figure)
+
+
+def _plates(cases: Sequence[Case]) -> Iterator[Plate]:
+    keys = list(cases[0].values)
+    numeric = [k for k in keys if all(type(case.values[k]) in (int, float) for case in cases)]
+    for name, words in _measured(cases).items() if keys else ():
+        figure, (axes,) = panels()
+        bars(axes, cases, (numeric or keys)[0], name)
+        axes.set_ylabel(words)
+        if len(keys) > 1:
+            legend(figure, [axes])
+        yield Plate(name.replace("_", "-"), f"The {words}", BANDS, figure)
+    yield from error_by_bytes(cases)
+    for name, words in _CURVES.items():
+        shown = [case for case in cases if name in case.trials[0].curves][:MAX_CURVES]
+        means = [case.curve(name)[1] for case in shown]
+        if any(np.isfinite(mean).any() for mean in means):
+            figure, (axes,) = panels()
+            for k, case in enumerate(shown):
+                band(axes, k, case, name, name_of(case, keys))
+            axes.set_ylabel(words)
+            if not any((mean[len(mean) // 10 :] <= 0).any() for mean in means):
+                log_scale(axes)
+            legend(figure, [axes])
+            more = f" The first {MAX_CURVES} cases are shown." if len(cases) > MAX_CURVES else ""
+            yield Plate(f"{name.replace('_', '-')}-by-round", f"The {words}", BANDS + more, figure)
+
+
+def sweep_page(name: str, cases: Sequence[Case]) -> Page:
+    rows, verdicts, measured = [], [], _measured(cases) | {"bytes": "bytes sent"}
+    for case in cases:
+        point = {key: label(value) for key, value in case.values.items()}
+        troubles = {"diverged": diverged(case), "cost failed": cost_failed(case)}
+        rows.append(point | troubles | {text: in_words(case, k) for k, text in measured.items()})
+        verdicts += [point | row for row in verdict_rows(case.verdicts())]
+    notes = trial_notes(cases)
+    if count := sum(map(diverged, cases)):
+        notes += [f"{count} trials diverged. They are in the means, and marked in trials.csv."]
+    subtitle = f"{len(cases)} cases of {len(cases[0].trials)} trials"
+    tables, outcome = {"Cases": rows}, {"Expectations": verdicts}
+    return Page(f"Sweep of {name}", subtitle, _plates(cases), {}, notes, tables, outcome)

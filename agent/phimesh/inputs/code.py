@@ -1,0 +1,71 @@
+"""Users' Python, named as "file.py:function"."""
+
+import importlib.util
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from phimesh.core.draws import digest
+from phimesh.errors import InputError, suggest
+from phimesh.inputs.source import EXAMPLES
+
+
+def split(reference: str) -> tuple[str, str]:
+    file, _, name = reference.rpartition(":")
+    return (file, name) if file else (reference, "")
+
+
+def resolve(reference: str | Callable[..., Any], key: str, folder: Path) -> Callable[..., Any]:
+    if callable(reference):
+        return reference
+    file, name = split(reference)
+    if not file.endswith(".py") or not name:
+        raise InputError(f'{key}: {reference!r} names no code. Write it as "file.py:name".')
+    path = existing(folder / file, key)
+    try:
+        module = _import(path.resolve(), path.stat().st_mtime_ns)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{key}: importing {path} failed: {type(error).__name__}: {error}. Fix that file."
+        ) from error
+    found: Callable[..., Any] | None = getattr(module, name, None)
+    if not callable(found):
+        own = vars(module).items()
+        known = [n for n, value in own if getattr(value, "__module__", "") == module.__name__]
+        raise InputError(f"{key}: {path} defines no {name!r}. {suggest(name, known)}")
+    return found
+
+
+def existing(path: Path, key: str) -> Path:
+    if not path.is_file():
+        fix = "Paths are relative to the scenario file."
+        if path.parent == EXAMPLES.resolve():
+            fix += " This one is a bundled example: copy it here with `phimesh init`."
+        raise InputError(f"{key}: there is no file {path}. {fix}")
+    return path
+
+
+@cache
+def _import(path: Path, version: int) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(f"phimesh_user_{digest(path, version):x}", path)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    # Last on the path: the file's neighbours can be imported, but shadow nothing.
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    spec.loader.exec_module(module)
+    return module
+
+
+def imported_beside(path: Path) -> list[Path]:
+    """The modules and packages next to `path` that have been imported."""
+    found = []
+    for name, module in list(sys.modules.items()):
+        stem = path.parent.joinpath(*name.split("."))
+        file = getattr(module, "__file__", None)
+        if file and Path(file) in (stem.with_suffix(".py"), stem / "__init__.py"):
+            found.append(Path(file))
+    return found

@@ -1,0 +1,1 @@
+"""Real sensors: their kinds, their keys, and the problem that is built from them."""

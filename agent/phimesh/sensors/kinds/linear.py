@@ -1,0 +1,39 @@
+"""`linear`: a reading is a weighted sum of the coordinates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from phimesh.core.arrays import Array, dot, norm
+from phimesh.core.sets import Constraint
+from phimesh.problems.sensor_models import Formula, Model
+from phimesh.sensors.kinds.base import SensorsSpec, habits_in, roughly
+from phimesh.tables.sensor_file import SensorRow
+from phimesh.tracking.tuning import Habits
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Formula):
+    row: Array
+
+    def predict(self, x: Array) -> Array:
+        return dot(x, self.row)
+
+    def slope(self, x: Array) -> Array:
+        return np.broadcast_to(self.row, x.shape)
+
+
+class LinearSpec(SensorsSpec):
+    kind: Literal["linear"]
+    calibrate: bool = False
+    layout = "coefficients"
+
+    def model(self, name: str, row: SensorRow, folder: Path) -> Linear:
+        return Linear(row.coordinates)
+
+    def habits(self, length: float, models: Sequence[Model], omega: Constraint) -> Habits:
+        slopes = [float(norm(model.row)) for model in models if isinstance(model, Linear)]
+        return habits_in(length * roughly(slopes), self.calibrate, "prediction")

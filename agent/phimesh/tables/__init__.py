@@ -1,0 +1,1 @@
+"""Users' CSV files, as people and devices write them."""
