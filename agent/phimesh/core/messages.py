@@ -46,6 +46,7 @@ class State:
     recalled: Mapping[str, float] | None = None  # all φ taken back from receivers that fell silent
     wiring: int | None = None  # where the network rewires: which nodes its graphs are built over
     generation: int = 0  # and how often the sender has rewired, which starts its streams anew
+    relayed: bytes | None = None  # the method's own, which is not mixed
 
 
 @dataclass(slots=True, frozen=True)

@@ -59,6 +59,16 @@ class Method(ABC):
     needs_gradient: ClassVar[bool] = False
     obeys_limits: ClassVar[bool] = False
     """Whether it heeds `problem.inequality`. Any other method is warned to ignore it."""
+    needs_limits: ClassVar[bool] = False
+    needs_fixed_graph: ClassVar[bool] = False
+    needs_bounded_set: ClassVar[bool] = False
+    """Whether Ω must have a known size and an inside."""
+    uses_smoothing: ClassVar[bool] = True
+    """Whether it asks for values μ away from x. If not, μ is neither checked nor advised on."""
+    mixes_decision: ClassVar[bool] = True
+    """Whether what it shares begins with something like x, which a fault may put noise on."""
+    tracks: ClassVar[bool] = False
+    """Whether its estimates say how sure they are. They are then recorded beside x."""
     floor: ClassVar[float] = 0.5
     """The default of `mixing.floor`."""
     conserves_sum: ClassVar[bool] = False
@@ -71,6 +81,8 @@ class Method(ABC):
     """Whether what it shares is always a point of Ω, so that receivers may refuse anything else."""
     never_negative: ClassVar[slice | None] = None
     """Entries at the end of what it shares that cannot be below 0. Receivers refuse any that is."""
+    max_relay_bytes: int = 0
+    """The most that `relay` returns. With 0, neither it nor `hear` is called."""
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -82,6 +94,13 @@ class Method(ABC):
     def share(self, now: Round) -> Array:
         """The vector to mix this round."""
         return self.x
+
+    def relay(self, now: Round) -> bytes | None:
+        """What this round's message carries as it is, beside what is mixed."""
+        return None
+
+    def hear(self, now: Round, relayed: bytes) -> None:  # noqa: B027
+        """Take what an in-neighbour relayed, before `update`. Raise `ValueError` to refuse it."""
 
     @abstractmethod
     def update(self, now: Round, mixed: Array) -> None:

@@ -127,6 +127,8 @@ class Node:
         message = State(t, phi, self.method.x.copy(), self.incarnation, self.count.age)
         value = message.x if self._shares_x else self._checked(self._contain("share")).copy()
         message.wiring = self.health.wiring
+        if self.method.max_relay_bytes:
+            message.relayed = self._contain("relay")
         self.mixer.give(value, message)
         return message
 
@@ -150,6 +152,11 @@ class Node:
             early = message.round > t and self.count.is_own(message.round, message.age)
             self.mixer.add(share, message.round if early else None)
         self.health.hear(sender)
+        if message.relayed is not None:
+            try:
+                self.method.hear(self.now, message.relayed)
+            except ValueError as error:
+                raise Refused("malformed", f"what it relays is not sound: {error}") from error
 
     def finish(self) -> None:
         """Mix what has arrived, update the decision, and move to the next round."""

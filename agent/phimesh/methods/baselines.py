@@ -20,6 +20,7 @@ class MirrorDescent(Baseline):
     """Shahrampour and Jadbabaie (2018), Euclidean: x' = A Project(Σ W x − α ∇f(x))."""
 
     batched = True
+    needs_fixed_graph = True
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -40,6 +41,7 @@ class GradientTracking(Baseline):
 
     batched = True
     conserves_sum = True
+    needs_fixed_graph = True
     leads_with_decision = True
 
     def __init__(self, setting: Setting) -> None:

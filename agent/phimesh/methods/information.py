@@ -50,6 +50,8 @@ DOZE_AFTER_SECONDS, DOZE_STEP_SECONDS = 10.0, 1.0
 class Information(Method):
     batched = True
     stateful = True  # it holds more than x
+    tracks = needs_bounded_set = True
+    uses_smoothing = mixes_decision = False
     never_negative = slice(-SLOTS - 1, -1)  # the census
     floor = 0.1  # there is no α/φ to bound, and a lower floor mixes faster
 

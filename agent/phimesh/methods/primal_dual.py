@@ -40,7 +40,7 @@ class PrimalDual(Method):
     the one that holds the whole supply, would still see a violation that is not there.
     """
 
-    obeys_limits = True
+    obeys_limits = needs_limits = True
     leads_with_decision = True
 
     def __init__(self, setting: Setting) -> None:

@@ -69,7 +69,7 @@ def build_config(
 ) -> NodeConfig:
     method = _find_method(spec.method.name, folder)
     _check_fit(method, spec.method, problem, network)
-    _check_set(spec, omega)
+    _check_set(spec, method, omega)
     step, smoothing, shrink = _schedule(spec.method, method, omega, rounds)
     setting = Setting(
         constraint=omega,
@@ -146,9 +146,9 @@ def _check_fit(method: type[Method], spec: MethodSpec, problem: Problem, network
         raise InputError(
             f"problem.gradient: {spec.name} needs a gradient. Give one, or use zeroth-order."
         )
-    if spec.name == "primal-dual" and not problem.inequalities:
+    if method.needs_limits and not problem.inequalities:
         raise InputError(
-            "problem.inequality: primal-dual needs the limits that the nodes share. Give them "
+            f"problem.inequality: {spec.name} needs the limits that the nodes share. Give them "
             'in a problem of the kind "python", or use zeroth-order.'
         )
     if spec.directions * problem.dimension > MAX_DIRECTION_NUMBERS:
@@ -162,22 +162,19 @@ def _check_fit(method: type[Method], spec: MethodSpec, problem: Problem, network
             f"many links in as out in each graph. These do not: {listed(unbalanced)}. Use a "
             "balanced network, or set method.insist = true."
         )
-    fixed = method in (METHODS["mirror-descent"], METHODS["gradient-tracking"])
-    if fixed and not spec.insist and len(set(network.graphs)) > 1:
+    if method.needs_fixed_graph and not spec.insist and len(set(network.graphs)) > 1:
         raise InputError(
             f"method.name: {spec.name} assumes one fixed graph, and this network has "
             f"{network.period}. Use one graph, or set method.insist = true."
         )
 
 
-def _check_set(spec: "Spec", omega: Constraint) -> None:
+def _check_set(spec: "Spec", method: type[Method], omega: Constraint) -> None:
     kind = spec.constraint.kind
-    if spec.method.name == "information" and not (
-        omega.bounded and omega.freedom == len(omega.center)
-    ):
+    if method.needs_bounded_set and not (omega.bounded and omega.freedom == len(omega.center)):
         raise InputError(
-            f"constraint.kind: information searches a region of known size, which {kind!r} is "
-            'not. Give [constraint] the kind "box", "ball" or "l1".'
+            f"constraint.kind: {spec.method.name} searches a region of known size, which "
+            f'{kind!r} is not. Give [constraint] the kind "box", "ball" or "l1".'
         )
     if spec.method.schedule == "theorem" and not omega.bounded:
         raise InputError(
@@ -196,7 +193,11 @@ def _schedule(
             raise InputError('method.schedule: "theorem" needs a horizon. Set rounds.')
         shrink = 1 / math.sqrt(rounds + 1)
         return 1.0 if method.needs_gradient else 1 / omega.freedom, r * shrink, shrink
-    if not method.needs_gradient and spec.smoothing > r * spec.shrink * (1 + 1e-12):
+    if (
+        method.uses_smoothing
+        and not method.needs_gradient
+        and spec.smoothing > r * spec.shrink * (1 + 1e-12)
+    ):
         raise InputError(
             f"method.smoothing: μ = {spec.smoothing:g} is too large for ξ = {spec.shrink:g}: "
             f"queries would leave Ω. Use at most {r * spec.shrink:g}, or raise method.shrink."

@@ -153,7 +153,7 @@ class BuiltScenario:
             if target not in self.network.out_neighbours(source):
                 heard_by = ", ".join(self.network.out_neighbours(source))
                 return f"there is no link {source} → {target}. {source} sends to {heard_by}."
-        mixes_decision = self.spec.method.name != "information"
+        mixes_decision = self.config.method.mixes_decision
         return fault.flaw(Ground(self.problem.has_sensor, mixes_decision, rewires, injected))
 
     def require_node(self, name: str) -> str:
@@ -166,8 +166,7 @@ class BuiltScenario:
     @cached_property
     def estimate_stride(self) -> int | None:
         """The rounds between recorded estimates. Only the tracker's say more than x does."""
-        tracks = self.spec.method.name == "information"
-        return max(round(self.spec.rate_hz / 10), 1) if tracks else None
+        return max(round(self.spec.rate_hz / 10), 1) if self.config.method.tracks else None
 
     @cached_property
     def width(self) -> int:
@@ -210,4 +209,5 @@ class BuiltScenario:
             None if self.wiring else nodes,
             MAX_MEMBERS if self.wiring else degree,
             self.config.mixing.resolution,
+            self.config.method(self.config.setting).max_relay_bytes,
         )

@@ -44,11 +44,12 @@ class StateCodec:
         nodes: Container[str] | None,
         degree: int,
         resolution: float | None = None,
+        relay_bytes: int = 0,
     ) -> None:
         """`nodes` is None where any node may join."""
         self.dimension = dimension
         self._fingerprint = fingerprint
-        self._width = width
+        self._width, self._relay_bytes = width, relay_bytes
         self._nodes = nodes
         self._resolution = resolution
         self._listed: Callable[[Array], list[float]] = np.ndarray.tolist
@@ -60,6 +61,7 @@ class StateCodec:
         vector_bytes = 9 * (width + 1) + MAX_NAME_BYTES + 8
         recall_bytes = degree * (MAX_NAME_BYTES + 12)
         self.max_bytes = 1024 + 9 * dimension + 2 * (degree + 1) * vector_bytes + recall_bytes
+        self.max_bytes += relay_bytes
 
     def encode(self, message: State) -> bytes:
         fields: dict[str, Any] = {
@@ -84,6 +86,8 @@ class StateCodec:
             fields["wiring"] = message.wiring, message.generation
         if self._resolution is not None:
             fields["unit"] = self._resolution
+        if message.relayed is not None:
+            fields["relay"] = message.relayed
         if message.again:
             fields["again"] = True
         payload: bytes = self._pack(fields)
@@ -148,6 +152,10 @@ class StateCodec:
         if "recalled" in fields:
             names, amounts = list(fields["recalled"].keys()), list(fields["recalled"].values())
             message.recalled = dict(zip(names, _vector(amounts, len(names)).tolist(), strict=True))
+        if "relay" in fields and self._relay_bytes:
+            message.relayed = fields["relay"]
+            if type(message.relayed) is not bytes or len(message.relayed) > self._relay_bytes:
+                raise ValueError(message.relayed)
         if "wiring" in fields:
             message.wiring, message.generation = wiring, generation = fields["wiring"]
             _require_whole(wiring, generation)
