@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 from phimesh.core.estimators import RISE_NOISE
-from phimesh.faults.kinds import Fault
 from phimesh.scenario.model import BuiltScenario
 
 # Noise is judged by how far it alone would carry a node in this many rounds at the last step.
@@ -15,8 +14,6 @@ TOO_FAR, NEAR_ENOUGH = 0.1, 0.01
 WIDEST_SMOOTHING = 0.25
 # One value a round needs a wide μ even with no noise: what is not slope in it is divided by μ too.
 NARROWEST_FOR_ONE_VALUE = 0.01
-LOSES_SUMS = ("crash", "freeze", "join", "lie", "noise")
-LOSES_SUMS_IF_ENDLESS = ("pause", "partition", "broker")
 
 
 def method_advice(scenario: BuiltScenario) -> Iterator[str]:
@@ -35,17 +32,11 @@ def method_advice(scenario: BuiltScenario) -> Iterator[str]:
         if scenario.wiring is not None:
             yield f"network.rewire: {name} conserves a sum over the nodes, and rewiring breaks it."
         for k, fault in enumerate(scenario.spec.faults):
-            if _loses_sums(fault):
+            if fault.breaks_sums():
                 yield (
                     f"faults.{k}: {name} conserves a sum over the nodes, and this {fault.kind} "
                     "fault breaks it for good. The nodes may then settle on a wrong answer."
                 )
-
-
-def _loses_sums(fault: Fault) -> bool:
-    dead_link = fault.kind == "loss" and getattr(fault, "probability", 0) == 1
-    endless = fault.stop is None and (dead_link or fault.kind in LOSES_SUMS_IF_ENDLESS)
-    return endless or fault.kind in LOSES_SUMS
 
 
 def _smoothing(scenario: BuiltScenario) -> Iterator[str]:

@@ -4,19 +4,18 @@ from collections.abc import Iterator
 
 from phimesh.advice.methods import method_advice
 from phimesh.advice.sensors import sensor_advice
+from phimesh.faults.kinds import Trait
 from phimesh.scenario.model import BuiltScenario
 
 
 def advice(scenario: BuiltScenario) -> Iterator[str]:
     """Warnings that are quick to find, so that every command can give them."""
     network, spec, robust = scenario.network, scenario.spec, scenario.config.mixing.robust
-    lossy = any(p < 1 for p in network.delivery.values()) or any(
-        fault.kind in ("loss", "partition", "crash", "broker") for fault in spec.faults
-    )
-    if lossy and not robust:
+    lossy = any(Trait.LOSES_MESSAGES in fault.traits for fault in spec.faults)
+    if not robust and (lossy or any(p < 1 for p in network.delivery.values())):
         yield "plain mixing collapses when messages are lost, as they are here."
     for k, fault in enumerate(spec.faults):
-        if fault.kind == "clock" and not scenario.clocked:
+        if Trait.NEEDS_CLOCK in fault.traits and not scenario.clocked:
             yield f'faults.{k}: a clock fault does nothing in lockstep. Set timing = "clocked".'
         if scenario.rounds is not None and fault.start >= scenario.rounds:
             yield f"faults.{k}: starts after the last round."

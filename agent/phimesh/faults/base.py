@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from enum import Flag, auto
 from typing import Annotated, ClassVar, Self, TypeAlias
 
 from pydantic import Field, model_validator
@@ -68,13 +69,25 @@ class Fate:
 Strike: TypeAlias = Callable[[State, Fate], None]
 
 
+class Trait(Flag):
+    """What the rest of phimesh needs to know of a kind of fault."""
+
+    LOSES_MESSAGES = auto()  # which plain mixing does not survive
+    LOSES_SUMS = auto()  # a sum that a method conserves is wrong for good
+    HOLDS_UP = auto()  # here it is wrong only until the fault ends
+    REFUSED = auto()  # receivers drop its messages, and count them without a warning
+    STOPS_NODES = auto()  # so an order must say which
+    SAYS_GOODBYE = auto()  # its nodes announce that they are offline
+    SKIPS_ROUNDS = auto()  # its nodes may have no rows meanwhile
+    NEEDS_CLOCK = auto()  # it does nothing in lockstep
+
+
 class Fault(Section):
     kind: str
     start: Annotated[int, Field(ge=0)] = 0
     stop: Count | None = None
 
-    causes_refusals: ClassVar[bool] = False
-    """Whether receivers drop messages because of it. They count those, and do not log them."""
+    traits: ClassVar[Trait] = Trait(0)
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -85,9 +98,12 @@ class Fault(Section):
     def active(self, t: int) -> bool:
         return self.start <= t and (self.stop is None or t < self.stop)
 
+    def breaks_sums(self) -> bool:
+        return Trait.LOSES_SUMS in self.traits or (not self.stop and Trait.HOLDS_UP in self.traits)
+
     def absent(self, t: int) -> bool:
         """Whether its nodes are offline in round t, and have said so."""
-        return False
+        return Trait.SAYS_GOODBYE in self.traits and self.active(t)
 
     def afflict(self, condition: Condition, site: Site) -> None:
         """Write into `condition` what it does to a node while it is active."""

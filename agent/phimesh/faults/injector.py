@@ -13,7 +13,7 @@ from phimesh.core.arrays import Array
 from phimesh.core.messages import Refused, State
 from phimesh.core.network import Link
 from phimesh.core.oracle import Cost
-from phimesh.faults.base import Condition, Fate, Fault, Site
+from phimesh.faults.base import Condition, Fate, Fault, Site, Trait
 from phimesh.faults.links import Channel
 from phimesh.faults.sensors import FaultyCost
 from phimesh.wire.state import StateCodec
@@ -129,4 +129,4 @@ class Injector:
 
     @property
     def causes_refusals(self) -> bool:
-        return bool(self._delayed) or any(fault.causes_refusals for fault in self.active.values())
+        return bool(self._delayed) or any(Trait.REFUSED in f.traits for f in self.active.values())

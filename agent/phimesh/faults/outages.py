@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Protocol
 
-from phimesh.faults.kinds import Broker, Fault
+from phimesh.faults.kinds import BrokerOutage, Fault
 
 log = logging.getLogger("phimesh")
 
@@ -21,7 +21,7 @@ class Outages:
         self, broker: Stoppable | None, faults: Mapping[str, Fault], rate_hz: float
     ) -> None:
         # An outage with no end would stall lockstep for ever, so the nodes act that one out.
-        real = {k: f for k, f in faults.items() if broker and isinstance(f, Broker) and f.stop}
+        real = {k: f for k, f in faults.items() if broker and f.stop and type(f) is BrokerOutage}
         self.others = {key: fault for key, fault in faults.items() if key not in real}
         """The faults that are left to the nodes."""
         self._pending = sorted(real.values(), key=lambda fault: fault.start)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from phimesh.errors import RunError, listed
+from phimesh.faults.kinds import Crash
 from phimesh.faults.outages import Outages
 from phimesh.launch.private_broker import PrivateBroker
 from phimesh.launch.worker import Assignment, Report
@@ -156,10 +157,8 @@ class Supervisor:
             t = self.tallies[nodes[0]]["round"]
             log.info("round %d: node %s was killed, as the scenario says", t, nodes[0])
             self._past_lives[nodes[0]] = self.tallies[nodes[0]]
-            crashes = [
-                f for f in worker.task.faults.values() if f.kind == "crash" and f.touches(nodes[0])
-            ]
-            if all((f.stop or math.inf) < (rounds or math.inf) for f in crashes if f.active(t)):
+            own = (f for f in worker.task.faults.values() if f.touches(nodes[0]) and f.active(t))
+            if all((f.stop or math.inf) < (rounds or math.inf) for f in own if type(f) is Crash):
                 successor = replace(worker.task, first_round=t, crashed_at=time.time())
                 self._workers.append(WorkerHandle(successor, self._inbox))
         elif not worker.process.returncode and rounds and worker.round >= rounds:

@@ -11,6 +11,7 @@ from typing import Any
 
 from phimesh.core.messages import Refused
 from phimesh.errors import InputError, RunError, listed, suggest
+from phimesh.faults.kinds import Trait
 from phimesh.mqtt.broker import Broker
 from phimesh.mqtt.connection import Connection
 from phimesh.protocol.orders import parse_fault
@@ -34,7 +35,7 @@ def injection(keys: dict[str, Any], seconds: object) -> Order:
     """The order for a fault with these keys. With no `seconds`, it lasts until it is cleared."""
     if keys.keys() & {"start", "stop"}:
         raise InputError("an injected fault starts at once. Give its length as its duration.")
-    if keys.get("kind") in ("crash", "pause", "freeze") and keys.get("nodes") is None:
+    if Trait.STOPS_NODES in parse_fault(keys).traits and keys.get("nodes") is None:
         raise InputError(f"{keys['kind']}: say which nodes, as in --nodes 3.")
     if seconds is not None and not (
         isinstance(seconds, int | float)
@@ -42,7 +43,6 @@ def injection(keys: dict[str, Any], seconds: object) -> Order:
         and 0 < seconds <= MAX_DURATION_SECONDS
     ):
         raise InputError("duration: give a number of seconds above 0.")
-    parse_fault(keys)
     return Order(id=_order_id(), action="inject", fault=keys, seconds=seconds)
 
 

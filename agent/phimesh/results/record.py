@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from phimesh.core.arrays import Array
+from phimesh.faults.kinds import Join
 from phimesh.results.folder import FORMAT, RUN_FILES, cell, claim, write_csv, write_json
 from phimesh.results.invariants import Invariants, absences
 from phimesh.results.recovery import recoveries, slowest_recovery
@@ -173,7 +174,7 @@ class Record:
     def _node(self, i: int, tally: Mapping[str, Any]) -> dict[str, Any]:
         scorer, first = self.scorer, known(self._first_rounds[i])
         named = i < len(self.scenario.nodes)
-        joins = (fault for fault in self.scenario.spec.faults if fault.kind == "join")
+        joins = (fault for fault in self.scenario.spec.faults if isinstance(fault, Join))
         joined = not named or any(fault.touches(self.nodes[i]) for fault in joins)
         return {
             "rounds": int(scorer.rounds_up[i]),

@@ -2,15 +2,16 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from phimesh.faults.base import Condition, NodeFault, Site
+from phimesh.faults.base import Condition, NodeFault, Site, Trait
 
 
-class Clock(NodeFault):
+class ClockSkew(NodeFault):
     """The clock runs (1 + `drift`) times as fast, and jumps by `offset` seconds at the start."""
 
     kind: Literal["clock"]
     drift: Annotated[float, Field(gt=-1, le=10)] = 0.0
     offset: Annotated[float, Field(ge=-1e9, le=1e9)] = 0.0
+    traits = Trait.SKIPS_ROUNDS | Trait.NEEDS_CLOCK
 
     def afflict(self, condition: Condition, site: Site) -> None:
         condition.pace *= 1 + self.drift

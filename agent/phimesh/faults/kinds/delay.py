@@ -1,9 +1,9 @@
-from typing import Annotated, ClassVar, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
 from phimesh.core.messages import State
-from phimesh.faults.base import Fate, LinkFault, Site, Strike
+from phimesh.faults.base import Fate, LinkFault, Site, Strike, Trait
 
 MAX_DELAY_ROUNDS = 2000
 
@@ -16,8 +16,7 @@ class Delay(LinkFault):
     kind: Literal["delay"]
     rounds: _Rounds = 0
     jitter: _Rounds = 0
-
-    causes_refusals: ClassVar[bool] = True
+    traits = Trait.REFUSED
 
     @model_validator(mode="after")
     def _delays(self) -> Self:

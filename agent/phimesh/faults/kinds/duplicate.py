@@ -1,7 +1,7 @@
-from typing import ClassVar, Literal
+from typing import Literal
 
 from phimesh.core.messages import State
-from phimesh.faults.base import Fate, LinkFault, Site, Strike
+from phimesh.faults.base import Fate, LinkFault, Site, Strike, Trait
 from phimesh.field_types import Probability
 
 
@@ -10,8 +10,7 @@ class Duplicate(LinkFault):
 
     kind: Literal["duplicate"]
     probability: Probability
-
-    causes_refusals: ClassVar[bool] = True
+    traits = Trait.REFUSED
 
     def striker(self, site: Site) -> Strike:
         draws = site.uniforms()

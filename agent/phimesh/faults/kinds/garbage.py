@@ -1,11 +1,11 @@
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
 from phimesh.core.draws import generator
 from phimesh.core.messages import State
-from phimesh.faults.base import Fate, LinkFault, Site, Strike
+from phimesh.faults.base import Fate, LinkFault, Site, Strike, Trait
 from phimesh.field_types import Probability
 
 
@@ -14,8 +14,7 @@ class Garbage(LinkFault):
 
     kind: Literal["garbage"]
     probability: Probability
-
-    causes_refusals: ClassVar[bool] = True
+    traits = Trait.REFUSED
 
     def striker(self, site: Site) -> Strike:
         draws = site.uniforms()

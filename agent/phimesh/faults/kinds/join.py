@@ -2,7 +2,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from phimesh.faults.base import Ground, NodeFault
+from phimesh.faults.base import Ground, NodeFault, Trait
 from phimesh.field_types import Name
 
 
@@ -11,6 +11,7 @@ class Join(NodeFault):
 
     kind: Literal["join"]
     nodes: Annotated[list[Name], Field(min_length=1)]
+    traits = Trait.LOSES_SUMS
 
     def absent(self, t: int) -> bool:
         return not self.active(t)

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from phimesh.core.draws import generator
 from phimesh.core.messages import State
-from phimesh.faults.base import Condition, NodeFault, Site
+from phimesh.faults.base import Condition, NodeFault, Site, Trait
 from phimesh.field_types import Probability
 
 
@@ -16,6 +16,7 @@ class Lie(NodeFault):
     kind: Literal["lie"]
     size: Annotated[float, Field(gt=0, le=1e90)] = 1e6
     probability: Probability = 0.05
+    traits = Trait.LOSES_SUMS
 
     def afflict(self, condition: Condition, site: Site) -> None:
         draws = site.uniforms()

@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from phimesh.core.messages import State
-from phimesh.faults.base import Fate, LinkFault, Site, Strike
+from phimesh.faults.base import Fate, LinkFault, Site, Strike, Trait
 from phimesh.field_types import Probability
 
 
@@ -13,6 +13,10 @@ class Loss(LinkFault):
     kind: Literal["loss"]
     probability: Probability
     burst: Annotated[float, Field(ge=1, le=1e6)] | None = None
+    traits = Trait.LOSES_MESSAGES
+
+    def breaks_sums(self) -> bool:
+        return self.probability == 1 and not self.stop
 
     def chance(self, last_lost: bool | None) -> float:
         """Gilbert's two-state chain, with the given mean loss and mean run of losses."""

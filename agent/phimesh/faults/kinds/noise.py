@@ -2,15 +2,16 @@ from typing import Literal
 
 from phimesh.core.draws import normals
 from phimesh.core.messages import State
-from phimesh.faults.base import Fate, Ground, LinkFault, Site, Strike
+from phimesh.faults.base import Fate, Ground, LinkFault, Site, Strike, Trait
 from phimesh.field_types import NonNegative
 
 
-class Noise(LinkFault):
+class LinkNoise(LinkFault):
     """Gaussian noise on each coordinate of the decision that a receiver mixes."""
 
     kind: Literal["noise"]
     sd: NonNegative
+    traits = Trait.LOSES_SUMS
 
     def flaw(self, ground: Ground) -> str | None:
         if ground.mixes_decision:

@@ -5,7 +5,7 @@ from pydantic import Field, model_validator
 
 from phimesh.core.messages import State
 from phimesh.core.network import Link
-from phimesh.faults.base import Fate, LinkFault, Site, Strike
+from phimesh.faults.base import Fate, LinkFault, Site, Strike, Trait
 from phimesh.field_types import Name
 
 
@@ -15,6 +15,7 @@ class Partition(LinkFault):
     kind: Literal["partition"]
     groups: Annotated[list[list[Name]], Field(min_length=1)]
     one_way: bool = False
+    traits = Trait.LOSES_MESSAGES | Trait.HOLDS_UP
 
     @model_validator(mode="after")
     def _disjoint(self) -> Self:

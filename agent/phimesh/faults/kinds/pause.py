@@ -1,12 +1,10 @@
 from typing import Literal
 
-from phimesh.faults.base import NodeFault
+from phimesh.faults.base import NodeFault, Trait
 
 
 class Pause(NodeFault):
     """The node says that it is offline, and comes back as it was."""
 
     kind: Literal["pause"]
-
-    def absent(self, t: int) -> bool:
-        return self.active(t)
+    traits = Trait.STOPS_NODES | Trait.SAYS_GOODBYE | Trait.SKIPS_ROUNDS | Trait.HOLDS_UP
