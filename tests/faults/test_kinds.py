@@ -108,7 +108,7 @@ def test_sensor_faults(mode, moved):
 def test_recovery_is_timed():
     fault = {"kind": "partition", "groups": [[1, 2, 3, 4]], "start": 600, "stop": 900}
     result = phimesh.simulate(centres.scenario(rounds=1500, faults=[fault]))
-    assert 0 < result.summary["faults"][0]["recovery_seconds"] < 3
+    assert 0 < result.summary["faults"][0]["recovery_seconds"] < 0.1
 
 
 def test_messages_that_outlast_their_delay_raise_no_warning(caplog):

@@ -14,7 +14,7 @@ def test_robust_mixing_comes_through(case):
     faults, limit = centres.CASES[case]
     worst, bias = centres.worst_and_bias(phimesh.simulate(centres.scenario(faults=faults)))
     assert worst <= limit
-    assert bias <= 0.13
+    assert bias <= 0.055
 
 
 @pytest.mark.slow
@@ -22,8 +22,8 @@ def test_measured_radio_links(recordings):
     worst, bias = centres.worst_and_bias(
         phimesh.simulate(phimesh.Scenario.load(recordings / "grenoble.toml"))
     )
-    assert worst <= 2.0
-    assert bias <= 0.13
+    assert worst <= 1.9
+    assert bias <= 0.045
 
 
 def test_plain_mixing_collapses_at_one_percent_loss_and_the_summary_says_why():

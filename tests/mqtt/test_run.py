@@ -94,7 +94,7 @@ def test_a_crash_kills_the_process_and_an_outage_stops_the_broker(tmp_path, star
     assert sum(str(name).endswith("broker.conf']") for name in seen.values()) == 2
     assert rounds_of(out, "3") == [*range(100), *range(200, 900)]
     assert rounds_of(out, "1") == [*range(250), *range(300, 900)]
-    assert summary(out)["consensus_error"] < 0.8 and not any(map(psutil.pid_exists, seen))
+    assert summary(out)["consensus_error"] < 0.45 and not any(map(psutil.pid_exists, seen))
 
 
 @pytest.mark.slow

@@ -81,7 +81,7 @@ def test_recovery_is_that_of_the_slowest_fault_that_ends():
         return verdicts({"recovery_seconds": 60}, faults=faults, **STEADY)["recovery_seconds"]
 
     both = recovery(CUT, LOSS, LOSS | {"stop": 300})
-    assert both["passed"] and both["value"] > 0
+    assert both["passed"] and 0 < both["value"] < 0.1
     assert recovery(LOSS) == {"limit": 60, "value": 0, "passed": True, "note": ""}
     unseen = recovery(CUT, CUT | {"stop": 298})
     assert unseen["value"] is None and not unseen["passed"]
