@@ -47,7 +47,7 @@ def build_network(
     if len(given) > 1:
         raise InputError(f"network.{given[1]}: network.{given[0]} is set too. Keep one of them.")
     key = f"network.{given[0] if given else 'topology'}"
-    delivery = _read_links(existing(folder / spec.links, key)) if spec.links else {}
+    delivery = _read_links(existing(folder / spec.links, key), sensors) if spec.links else {}
     graphs: Sequence[Sequence[Link]] = [list(delivery)]
     if spec.graphs is not None:
         graphs = [[(a, b) for a, b in graph] for graph in spec.graphs]
@@ -131,8 +131,9 @@ def positions_of(
     return generator(seed, "positions").random((len(nodes), 2))
 
 
-def _read_links(path: Path) -> dict[Link, float]:
+def _read_links(path: Path, sensors: Mapping[str, Array]) -> dict[Link, float]:
     table = Table(path, ["source", "target"])
+    table.is_name = lambda name: name in sensors or not name.startswith("# ")
     at, links = table.columns, dict[Link, float]()
     for row in table:
         link = table.name(row[at["source"]]), table.name(row[at["target"]])

@@ -1,6 +1,8 @@
 """The readings and truth files."""
 
+import difflib
 import math
+import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,17 +14,19 @@ import numpy as np
 from phimesh.core.arrays import Array
 from phimesh.errors import InputError, listed, suggest
 from phimesh.field_types import MAX_NAME_LENGTH
+from phimesh.inputs.text import read_text
 from phimesh.problems.readings import TIME_TOLERANCE_SECONDS, Limits, Series
 from phimesh.problems.sensors import Sensors
-from phimesh.tables.clocks import clock_flaw
+from phimesh.tables.clocks import Stamps, clock_flaw, time_warnings
 from phimesh.tables.sensor_file import SensorRow, coordinate_columns
-from phimesh.tables.table import NO_TIME, NoHeader, Table, heading
+from phimesh.tables.table import MAX_TABLE_BYTES, NO_TIME, NoHeader, Table, heading
 
 __all__ = [
     "MAX_TAGS",
     "Readings",
     "SensorRow",
     "align",
+    "mentions",
     "read_readings",
     "read_truth",
     "times_by_node",
@@ -33,6 +37,9 @@ MAX_TAGS = 100
 LONG = ("time", "sensor", "value")
 # `monitor --record` adds this column where the sensors file would scale its readings again.
 SCALED = "scaled"
+# A tag may be a slip of the pen if it has under this share of the readings of one that is spelt
+# alike. With so few that it cannot be tracked, it need not be spelt like any.
+RARE_TAG_SHARE, FEW_READINGS = 0.1, 5
 
 
 @dataclass
@@ -41,6 +48,9 @@ class Readings:
     """By sensor and tag. The tag is empty in a file that has none."""
     skipped: Counter[str] = field(default_factory=Counter)
     remarks: list[str] = field(default_factory=list)
+    """What `check` should say."""
+    warnings: list[str] = field(default_factory=list)
+    """What every command should say."""
     failures: dict[str, str] = field(default_factory=dict)
     examples: dict[str, str] = field(default_factory=dict)
     """The first reading that was skipped for each reason."""
@@ -55,13 +65,21 @@ class Readings:
         return sorted({tag for _, tag in self.series} - {""})
 
 
-def _open_readings(path: Path, names: Sequence[str]) -> tuple[Table, dict[str, int]]:
+def mentions(path: Path, name: str) -> bool:
+    """Whether a cell holds this name. The last row does not count, as it may be a total."""
+    text = read_text(path, MAX_TABLE_BYTES).rstrip(' \n,;\t|"').rpartition("\n")[0]
+    return bool(re.search(rf'(?m)(^|[,;\t|]) *"?{re.escape(name)}"? *([,;\t|]|$)', text))
+
+
+def _open_readings(
+    path: Path, names: Sequence[str], unit: str | None
+) -> tuple[Table, dict[str, int]]:
     """The table, and if it is wide, each sensor's column."""
     try:
-        return Table(path, LONG), {}
+        return Table(path, LONG, unit), {}
     except NoHeader as error:
         try:
-            table = Table(path, ["time"])
+            table = Table(path, ["time"], unit)
         except NoHeader:
             raise error from None
         exact = {name: k for k, name in enumerate(table.headings)}
@@ -92,9 +110,11 @@ def read_readings(
     tags: Sequence[str] | None,
     scaled: bool,
     failure: Callable[[str, float], str | None] | None = None,
+    time_unit: str | None = None,
 ) -> Readings:
     """`tags` are those to keep. `failure(sensor, value)` says why a misfit cannot use a reading."""
-    table, wide = _open_readings(path, list(rows))
+    table, wide = _open_readings(path, list(rows), time_unit)
+    table.is_name = {*rows, *(tags or ())}.__contains__
     at_time, at_tag = table.columns["time"], None if "tag" in wide else table.columns.get("tag")
     scales = {
         name: (float(row.overrides.get("scale", 1)), float(row.overrides.get("offset", 0)))
@@ -106,6 +126,7 @@ def read_readings(
     series: dict[tuple[str, str], tuple[array[float], array[float]]] = defaultdict(
         lambda: (array("d"), array("d"))
     )
+    lines: dict[tuple[str, str], array[int]] = defaultdict(lambda: array("i"))
     seen = set[str]()
     for row, sensor, cell in _cells(table, wide):
         name = sensor if sensor in limits else table.name(sensor)
@@ -137,6 +158,7 @@ def read_readings(
             times, values = series[name, tag]
             times.append(time)
             values.append(value)
+            lines[name, tag].append(table.line)
     if not series and not skipped:
         raise InputError(f"{path}: no usable readings (no rows). Add rows below the header.")
     if not series:
@@ -147,12 +169,38 @@ def read_readings(
         )
         raise InputError(f"{path}: no usable readings ({causes}); {fix}")
     found.series = {key: (np.array(t), np.array(v)) for key, (t, v) in series.items()}
+    stamps = {key: Stamps(t, np.array(lines[key])) for key, (t, _) in found.series.items()}
+    found.warnings = [*table.left_out(), *time_warnings(table, list(stamps.values()))]
+    found.warnings += _stray_tags(table, stamps) if tags is None else ()
     used = (
         {"time", *(heading(table.headings[k]) for k in wide.values())} if wide else {*LONG, SCALED}
     )
     absent = [name for name in rows if name not in wide] if wide else []
     found.remarks = list(table.unused({*used, "tag"}, absent, wide.values()))
     return found
+
+
+def _stray_tags(table: Table, stamps: Mapping[tuple[str, str], Stamps]) -> Iterator[str]:
+    counts, firsts = Counter[str](), dict[str, int]()
+    for (_, tag), (_, lines) in stamps.items():
+        counts[tag] += len(lines)
+        firsts[tag] = min(firsts.get(tag, lines[0]), lines[0])
+    for tag, count in counts.items():
+        common = {o.lower(): o for o, n in counts.items() if o and count < RARE_TAG_SHARE * n}
+        # "tag 1" and "tag 2" are two tags, however seldom one is heard.
+        spelt = [other for other in common if _numbers(other) == _numbers(tag)]
+        alike = difflib.get_close_matches(tag.lower(), spelt, n=1)
+        if tag and (alike or (common and count <= FEW_READINGS)):
+            meant = f" Did you mean {common[alike[0]]!r}?" if alike else ""
+            yield (
+                f"{table.path.name}, line {firsts[tag]}: the tag {tag!r} has only {count:,} of the "
+                f"{counts.total():,} readings.{meant} Correct it, or list the tags to follow in "
+                "problem.tags."
+            )
+
+
+def _numbers(name: str) -> list[str]:
+    return re.findall(r"\d+", name)
 
 
 def _new_tag(table: Table, tag: str, before: int) -> str:
@@ -166,13 +214,15 @@ def _new_tag(table: Table, tag: str, before: int) -> str:
     return tag
 
 
-def read_truth(path: Path, dimension: int) -> tuple[dict[str, Series], list[str]]:
+def read_truth(
+    path: Path, dimension: int, time_unit: str | None = None
+) -> tuple[dict[str, Series], list[str]]:
     """The true positions by tag, which is empty in a file that has none, and remarks."""
     try:
-        table = Table(path, ["time", "x"])
+        table = Table(path, ["time", "x"], time_unit)
     except InputError as error:
         try:
-            table = Table(path, ["time", "x1"])
+            table = Table(path, ["time", "x1"], time_unit)
         except InputError:
             raise error from None
     columns = coordinate_columns(table, "x")
@@ -188,18 +238,20 @@ def read_truth(path: Path, dimension: int) -> tuple[dict[str, Series], list[str]
             gaps.append(table.line)
         else:
             own = values["" if at_tag is None else table.name(row[at_tag])]
-            own.append(table.time(time))
+            own.extend((table.line, table.time(time)))
             own.extend(map(table.number, cells, axes))
     if not values:
         raise InputError(f"{path}: there are no positions. Add rows, or remove problem.truth.")
-    tables = {tag: np.array(own).reshape(-1, 1 + len(axes)) for tag, own in values.items()}
+    tables = {tag: np.array(own).reshape(-1, 2 + len(axes)) for tag, own in values.items()}
     remarks = list(table.unused({"time", "tag", *columns}, "z" if dimension == 3 else ""))
+    stamps = [Stamps(own[:, 1], own[:, 0].astype(np.int64)) for own in tables.values()]
+    remarks += [*table.left_out(), *time_warnings(table, stamps)]
     if gaps:
         remarks.append(
             f"{path.name}: rows with no time or position are skipped: {len(gaps):,}, "
             f"from line {gaps[0]}."
         )
-    return {tag: (both[:, 0], both[:, 1:]) for tag, both in tables.items()}, remarks
+    return {tag: (own[:, 1], own[:, 2:]) for tag, own in tables.items()}, remarks
 
 
 def _span(series: Sequence[Series]) -> tuple[float, float]:
@@ -228,7 +280,8 @@ def align(
     begins, ends = _span(tracks or series)
     if begins > last or ends < first:
         raise InputError(
-            f"problem.truth: its times do not overlap those in {path}. Use one clock for both."
+            f"problem.truth: its times do not overlap those in {path}. Use one clock and one "
+            "unit for both."
         )
     origin = min(first, begins)
     if last - origin > MAX_RECORDING_SECONDS:
@@ -238,7 +291,8 @@ def align(
         starts = [float(times.min()) for times, _ in series if len(times)]
         raise InputError(
             f"{path}: the times span more than a year, and the sensors begin at times from "
-            f"{min(starts):.0f} to {max(starts):.0f} s. Use one clock for all rows."
+            f"{min(starts):.0f} to {max(starts):.0f} s. Use one clock for all rows. If the times "
+            "are not seconds, set problem.time_unit."
         )
 
     def tidy(times: Array, values: Array) -> Series:

@@ -5,7 +5,7 @@ import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
@@ -26,6 +26,14 @@ SYNONYMS = {
     "offset": "bias delay correction",
     "field": "key path",
 }
+PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600}
+_TIME_WITH_UNIT = re.compile(
+    r"time[ _/(\[-]*(?:in[ _])?(?:(?P<s>s|secs?|seconds)|(?P<ms>ms|msecs?|millis|milliseconds)"
+    r"|(?P<us>[uµμ]s|[uµμ]secs?|micros|microseconds)|(?P<ns>ns|nsecs?|nanos|nanoseconds)"
+    r"|(?P<min>mins?|minutes)|(?P<h>h|hours))[)\]]?"
+)
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
+_NAME_COLUMNS = "sensor", "source", "target"
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -43,6 +51,14 @@ def heading(cell: str) -> str:
     )
 
 
+def _header_of(cells: Sequence[str], timed: bool) -> list[str]:
+    """In a table of times, "time_ms" is the column `time`, unless another is."""
+    header = [heading(cell) for cell in cells]
+    if timed and "time" not in header:
+        return ["time" if _TIME_WITH_UNIT.fullmatch(name) else name for name in header]
+    return header
+
+
 def _lines(text: str) -> Iterator[str]:
     """Lazily, so that a large file is not held twice."""
     return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
@@ -55,20 +71,28 @@ class NoHeader(InputError):
 class Table:
     """Iterating gives each row's cells; errors name the row that was given last."""
 
-    def __init__(self, path: Path, required: Sequence[str]) -> None:
-        self.path = path
+    def __init__(self, path: Path, required: Sequence[str], time_unit: str | None = None) -> None:
+        """`time_unit` holds unless the heading of the times has its own."""
+        self.path, self._required = path, required
+        self.is_name: Callable[[str], bool] = lambda name: not name.startswith("# ")
+        """Whether a row that begins with "# 3" or "Total" is that of something with this name."""
         self.line = 0
         self._text = read_text(path, MAX_TABLE_BYTES)
         self._first, self._separator, cells = self._find_header(required)
         self.headings = [self.name(cell.strip(" \t\xa0#'\"")) for cell in cells]
         """As they are written. `columns` has them in lower case, and without a unit."""
-        self._header = [heading(cell) for cell in cells]
+        self._header = _header_of(cells, "time" in required)
         self.columns = {name: k for k, name in enumerate(self._header) if name}
         for name in required:
             if self._header.count(name) > 1:
                 raise InputError(
                     f"{path}, line {self._first}: two columns are {name!r}. Rename one."
                 )
+        written = self.headings[self.columns["time"]] if "time" in self.columns else ""
+        stated = _TIME_WITH_UNIT.fullmatch(written.lower())
+        self.time_unit = stated.lastgroup if stated else time_unit
+        """None while the times are only taken to be seconds."""
+        self._left_out: dict[str, tuple[int, str]] = {}  # the first comment, and the first total
         self._point: str | None = None  # the decimal mark, once a number has settled it
         self._doubtful: dict[str, tuple[int, str]] = {}
         self._time_style: str | None = None
@@ -82,7 +106,7 @@ class Table:
                 cells = next(
                     csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)
                 )
-                header = [heading(cell) for cell in cells]
+                header = _header_of(cells, "time" in required)
                 found = sum(name in header for name in required)
                 if found == len(required):
                     return number, separator, cells
@@ -124,10 +148,36 @@ class Table:
                 )
 
     def _holds_data(self, row: list[str]) -> bool:
-        """Not an empty row, a comment, or the header again, as in logs that were joined."""
-        if not "".join(row).strip() or row[0].startswith("# "):
+        """Not an empty row, a comment, a total, or the header again, as in joined logs."""
+        if row and row[0][:1].isdigit():
+            return True
+        if not "".join(row).strip() or _header_of(row, "time" in self._required) == self._header:
             return False
-        return row[0][:1].isdigit() or list(map(heading, row)) != self._header
+        cells = {key: cell for key, cell in zip(self._header, row, strict=False) if cell.strip()}
+        column, first = next(iter(cells.items()), ("", ""))
+        name, whole = self.name(first), all(key in cells for key in self._required)
+        if row[0].startswith("# "):
+            numbered = whole and len(cells) > 1 and re.fullmatch(r"# \d+", name)
+            if whole and column in (*_NAME_COLUMNS, "tag") and self.is_name(name):
+                return True
+            if numbered and column == "sensor":
+                self._left_out.setdefault("comment", (self.line, name))
+            return bool(numbered) and column == "tag"
+        if _TOTAL.fullmatch(name) and not (
+            self.is_name(name) if column in _NAME_COLUMNS else whole and column != "time"
+        ):
+            self._left_out.setdefault("total", (self.line, name))
+            return False
+        return True
+
+    def left_out(self) -> list[str]:
+        """A warning of the rows that looked like data, and were skipped."""
+        fix = "Remove it" if "time" in self._required else "If it is a node, list network.nodes"
+        return [
+            f"{self.path.name}, line {line}: the row {name!r} is taken for a {kind}, and is "
+            f"skipped with any others like it. {fix}."
+            for kind, (line, name) in self._left_out.items()
+        ]
 
     def unused(
         self, used: Collection[str], known: Collection[str] = (), taken: Collection[int] = ()
@@ -200,6 +250,8 @@ class Table:
             else:
                 style = "date with a zone" if moment.tzinfo else "date with no zone"
                 value = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        elif self.time_unit:
+            value /= PER_SECOND[self.time_unit]
         if not math.isfinite(value):
             raise self.error(
                 f"the time {cell!r} is not understood. "
