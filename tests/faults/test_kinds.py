@@ -115,3 +115,21 @@ def test_messages_that_outlast_their_delay_raise_no_warning(caplog):
     faults = [{"kind": "delay", "rounds": 5, "jitter": 10, "stop": 40}]
     result = phimesh.simulate(phimesh.Scenario.load("demo", {"rounds": 80, "faults": faults}))
     assert result.summary["messages"]["refused"]["replayed"] and not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ({"kind": "sensor", "mode": "stuck"}, "sensor mode=stuck"),
+        ({"kind": "sensor", "mode": "bias"}, "sensor mode=bias size=1.0"),
+        ({"kind": "sensor", "mode": "outlier"}, "sensor mode=outlier size=1.0 probability=0.05"),
+        ({"kind": "delay", "rounds": 2}, "delay rounds=2"),
+        ({"kind": "clock", "nodes": [1], "drift": 0.1}, "clock nodes=[1] drift=0.1"),
+        ({"kind": "partition", "groups": [[1]]}, "partition groups=[[1]]"),
+        ({"kind": "loss", "probability": 0}, "loss probability=0.0"),
+        ({"kind": "loss", "probability": 1, "links": []}, "loss links=[] probability=1.0"),
+    ],
+)
+def test_a_description_has_only_the_keys_that_apply(fault, words):
+    result = phimesh.simulate(phimesh.Scenario.load("demo", {"rounds": 2, "faults": [fault]}))
+    assert result.summary["faults"][0]["description"] == words

@@ -123,8 +123,13 @@ class Fault(Section):
         """Whether this node is where the fault takes effect. For a link, that is its receiver."""
         return True
 
+    def idle_keys(self) -> set[str]:
+        """Those that have no effect on this fault, such as a jitter that is left at 0."""
+        fields = type(self).model_fields
+        return {key for key, value in self if not value and value == fields[key].default}
+
     def describe(self) -> str:
-        keys = self.model_dump(exclude={"kind", "start", "stop"}, exclude_none=True)
+        keys = self.model_dump(exclude={"kind", "start", "stop", *self.idle_keys()})
         return " ".join([self.kind, *(f"{k}={v}".replace("'", "") for k, v in keys.items())])
 
 

@@ -12,6 +12,10 @@ class Sensor(NodeFault):
     size: Number = 1.0
     probability: Probability = 0.05
 
+    def idle_keys(self) -> set[str]:
+        used = {"bias": {"size"}, "outlier": {"size", "probability"}}.get(self.mode, set())
+        return super().idle_keys() | ({"size", "probability"} - used)
+
     def flaw(self, ground: Ground) -> str | None:
         if self.mode in ("silent", "stuck") or ground.has_readings:
             return None
