@@ -1,53 +1,70 @@
 """The keys that nodes must agree on, and that the fingerprint does not cover.
 
-The fingerprint is on the wire and cannot change. These travel in a field of the status that the
-first release ignores. Only keys that both nodes name are compared, so the list may grow.
+The fingerprint is on the wire and cannot change, so these travel in a field of the status. A key
+counts unless it is listed here. Only keys that both nodes name are compared, so a node of an
+earlier release, which names fewer, still fits in.
 """
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+import contextlib
+from collections.abc import Iterator, Mapping
 
 import numpy as np
+from pydantic import BaseModel
 
 from phimesh.core.draws import digest
 
-if TYPE_CHECKING:
-    from phimesh.scenario.schema import Spec
 
-# Not here: what may differ from node to node, such as paths, options and the first decision.
-SHARED_KEYS = {
-    "constraint": ("kind",),
-    "problem": ("noise", "query_noise", "huber", "height", "measurements"),
-    "method": (
-        "noise",
-        "acceleration",
-        "smoothing",
-        "shrink",
-        "estimator",
-        "directions",
-        "dual_pace",
-        "dynamics",
-        "metric",
-    ),
-    "mixing": ("resolution",),
-}
+def _keys(**tables: str) -> frozenset[str]:
+    return frozenset(f"{table}.{key}" for table, keys in tables.items() for key in keys.split())
 
 
-def shared_settings(spec: "Spec", tags: object) -> dict[str, str]:
+# What belongs to one node or machine: paths, code, its own sensor's limits, and the scoring.
+MAY_DIFFER = {"seed", "rounds", "record_every", "control", "files", "faults", "expect"} | _keys(
+    problem="sensors readings truth live scaled time_unit stale min max misfit cost gradient "
+    "optimum inequality batched options objective metrics",
+    constraint="project",
+    network="patience",
+    method="start insist options",
+)
+# These are compared by what is built from them, as one thing can be said in several ways.
+COMPARED_AS_BUILT = {"format", "name", "rate_hz", "timing"} | _keys(
+    problem="kind tags amplitude frequency phase speed ridge lasso inequality_count",
+    constraint="lower upper center radius total",
+    network="nodes graphs links topology degree period range positions rewire",
+    method="name step schedule",
+    mixing="kind floor leak",
+)
+
+
+def shared_settings(spec: BaseModel, tags: object) -> dict[str, str]:
     """A short hash of each key's value."""
-    values: dict[str, object] = {"problem.tags": tags} if tags else {}
-    for section, keys in SHARED_KEYS.items():
-        table = getattr(spec, section)
-        values |= {f"{section}.{k}": getattr(table, k) for k in keys if hasattr(table, k)}
-    return {key: f"{digest(_normal(value)) % 2**24:x}" for key, value in values.items()}
+    values = dict(_counted(spec)) | ({"problem.tags": tags} if tags else {})
+    return {key: f"{digest(value) % 2**24:x}" for key, value in values.items()}
+
+
+def _counted(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, object]]:
+    for name, value in table:
+        if (key := prefix + name) in MAY_DIFFER or key in COMPARED_AS_BUILT:
+            continue
+        if isinstance(value, BaseModel):
+            yield from _counted(value, f"{key}.")
+        else:
+            yield key, _normal(value)
 
 
 def _normal(value: object) -> object:
-    """1, 1.0 and [1, 1] say the same."""
-    if value is None or np.asarray(value).dtype.kind not in "if":
-        return value
-    numbers = np.asarray(value, dtype=float).ravel().tolist()
-    return numbers[:1] if len(set(numbers)) == 1 else numbers
+    """1, 1.0 and [1, 1] say the same. So do a function and its name in a file, wherever that is."""
+    if callable(value):
+        return getattr(value, "__name__", "callable")
+    if isinstance(value, str):
+        return value.rpartition(".py:")[2]
+    if isinstance(value, BaseModel | dict):
+        return sorted((key, _normal(item)) for key, item in dict(value).items())
+    with contextlib.suppress(ValueError):  # rows of different lengths
+        if np.asarray(value).dtype.kind in "if":
+            numbers = np.asarray(value, dtype=float).ravel().tolist()
+            return numbers[:1] if len(set(numbers)) == 1 else numbers
+    return [*map(_normal, value)] if isinstance(value, list) else value
 
 
 def differences(own: Mapping[str, str], other: Mapping[str, str]) -> list[str]:
