@@ -14,7 +14,7 @@ from tests.live import ROOT
 PACKAGE = ROOT / "agent" / "phimesh"
 # A module may import from its own layer's name, and from earlier layers.
 LAYERS = [
-    {"errors", "field_types", "examples"},
+    {"errors", "field_types", "examples", "version"},
     {"validation", "machine", "forked", "core"},
     {"tracking", "inputs"},
     {"methods", "problems", "wire"},

@@ -7,6 +7,8 @@ submodules are internal, and may change in any release.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from phimesh.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from phimesh.agent import Agent, Estimate
     from phimesh.api import Result, Scenario, chaos, simulate, sweep

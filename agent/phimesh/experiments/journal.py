@@ -11,6 +11,7 @@ from phimesh.results.folder import FORMAT, claim, write_json
 from phimesh.scenario.bundle import sources, write_bundle
 from phimesh.scenario.identity import Identity, as_json
 from phimesh.scenario.model import BuiltScenario
+from phimesh.version import __version__
 
 log = logging.getLogger("phimesh")
 # The options that a plan of an earlier release does not have, and what they then were.
@@ -50,7 +51,8 @@ class Journal:
         self._entries.write_bytes(b"")
         for entry in kept:
             self.add(entry)
-        write_json(self._plan, {"format": FORMAT, **self._options, "scenario": self._identity.hash})
+        plan = {"format": FORMAT, "version": __version__, **self._options}
+        write_json(self._plan, {**plan, "scenario": self._identity.hash})
 
     def resume(self) -> list[Any]:
         try:
@@ -65,8 +67,9 @@ class Journal:
         began_with, identity = stored.get("scenario"), self._identity
         if began_with is None or began_with not in (identity.hash, identity.released_hash):
             raise self.refusal("the scenario has changed since it began")
-        if began_with != identity.hash:
-            log.info("%s: phimesh 0.1.0 began this, and its trials are kept.", self._folder)
+        version = stored.get("version", "0.2.0" if began_with == identity.hash else "0.1.0")
+        if version != __version__:
+            log.info("%s: phimesh %s began this, and its trials are kept.", self._folder, version)
         return entries
 
     def entries(self) -> list[Any]:

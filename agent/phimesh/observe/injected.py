@@ -6,12 +6,10 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-import tomli_w
-
 from phimesh.errors import InputError
 from phimesh.protocol.orders import parse_fault
 from phimesh.results.record import MAX_SPANS, Record, Span
-from phimesh.scenario.bundle import SCENARIO_FILE
+from phimesh.scenario.bundle import SCENARIO_FILE, as_toml
 from phimesh.wire.state import MAX_ROUND
 from phimesh.wire.status import ActiveFault, Announcement
 
@@ -119,5 +117,5 @@ class InjectedFaults:
         injected = [{k: v for k, v in fault.items() if v is not None} for fault in injected]
         keys |= {**extra, "faults": self._scheduled + injected}
         draft = path.with_suffix(".tmp")
-        draft.write_text(tomli_w.dumps(keys), encoding="utf-8")
+        draft.write_text(as_toml(keys), encoding="utf-8")
         draft.replace(path)

@@ -21,6 +21,7 @@ from phimesh.results.sensing import SensingRecord
 from phimesh.results.verdicts import judge, refuse_unknowable
 from phimesh.scenario.bundle import sources, write_bundle
 from phimesh.scenario.model import BuiltScenario
+from phimesh.version import __version__
 
 MAX_SPANS = 2000
 MAX_JOINERS = 256
@@ -118,6 +119,7 @@ class Record:
         cut_short = scenario.rounds not in (None, scorer.rounds)
         summary = {
             "format": FORMAT,
+            "version": __version__,
             "name": scenario.spec.name,
             "driver": driver,
             "method": getattr(scenario.spec.method.name, "__name__", scenario.spec.method.name),

@@ -12,6 +12,7 @@ from phimesh.problems.sensors import Sensors
 from phimesh.problems.sparse import Sparse
 from phimesh.problems.targets import Targets
 from phimesh.scenario.model import BuiltScenario
+from phimesh.version import __version__
 
 SCENARIO_FILE = "scenario.toml"
 FILES_FOLDER = "files"
@@ -111,7 +112,11 @@ def write_bundle(scenario: BuiltScenario, folder: Path, keys: dict[str, Any] | N
     for table in "problem", "method":
         if options := getattr(getattr(scenario.spec, table), "options", None):
             keys[table]["options"] = storable(options)
-    (folder / SCENARIO_FILE).write_text(tomli_w.dumps(keys), encoding="utf-8")
+    (folder / SCENARIO_FILE).write_text(as_toml(keys), encoding="utf-8")
+
+
+def as_toml(keys: dict[str, Any]) -> str:
+    return f"# Written by phimesh {__version__}.\n{tomli_w.dumps(keys)}"
 
 
 def relocated(scenario: BuiltScenario, keys: dict[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import tomli_w
 
+from phimesh.version import __version__
+
 PACKAGE = Path(__file__).parent.parent
 PLACE = "agent/phimesh"
 
@@ -22,7 +24,7 @@ def write_source(folder: Path) -> None:
         "build-system": {"requires": ["hatchling>=1.27"], "build-backend": "hatchling.build"},
         "project": {
             "name": "phimesh",
-            "version": installed.version,
+            "version": __version__,
             "requires-python": installed.metadata["Requires-Python"],
             "dependencies": [need for need in installed.requires or () if "extra ==" not in need],
             "scripts": {script.name: script.value for script in installed.entry_points},

@@ -9,6 +9,7 @@ from phimesh.experiments.chaos.dice import Keys
 from phimesh.experiments.chaos.search import ENGINE, Search
 from phimesh.results.folder import FORMAT, write_csv, write_json
 from phimesh.scenario.bundle import SCENARIO_FILE
+from phimesh.version import __version__
 
 MAX_REPORTED = 200
 NO_FAULT = "none: the scenario fails with no drawn fault"
@@ -55,6 +56,7 @@ def write_findings(search: Search, folder: Path) -> Path:
     name = search.scenario.spec.name
     summary = {
         "format": FORMAT,
+        "version": __version__,
         "name": name,
         "schedules": len(schedules),
         "passed": len(schedules) - len(failures),
