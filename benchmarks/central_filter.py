@@ -3,9 +3,9 @@
 import numpy as np
 
 from phimesh.core.arrays import Array
+from phimesh.core.estimate import SETTLING_SECONDS
 from phimesh.problems.sensor_models import Formula
 from phimesh.problems.sensors import Sensors
-from phimesh.results.scoring import SETTLING_SECONDS
 from phimesh.sensors.kinds.rssi import Signal
 
 RANGE_NOISE = 0.2

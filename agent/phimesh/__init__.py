@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 from phimesh.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from phimesh.agent import Agent, Estimate
+    from phimesh.agent import Agent
     from phimesh.api import Result, Scenario, chaos, simulate, sweep
+    from phimesh.core.estimate import Estimate
     from phimesh.core.estimators import Estimator
     from phimesh.core.method import Method, Setting
     from phimesh.core.oracle import Round
@@ -39,7 +40,8 @@ __all__ = [
     "sweep",
 ]
 _HOMES = {
-    "agent": ("Agent", "Estimate"),
+    "agent": ("Agent",),
+    "core.estimate": ("Estimate",),
     "api": ("Result", "Scenario", "chaos", "simulate", "sweep"),
     "core.estimators": ("Estimator",),
     "core.method": ("Method", "Setting"),

@@ -3,45 +3,16 @@
 import asyncio
 from collections import deque
 from collections.abc import AsyncIterator
-from dataclasses import dataclass
-from typing import Any, Self
-
-import numpy as np
+from typing import Self
 
 from phimesh.api import Scenario
-from phimesh.core.arrays import Array
+from phimesh.core.estimate import Estimate
 from phimesh.errors import InputError
 from phimesh.launch.process import real_host, serve
 from phimesh.mqtt.broker import Broker
 from phimesh.protocol.agent import NodeAgent, Options
-from phimesh.wire.estimates import by_tag
 
 MAX_WAITING_ESTIMATES = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """What the node publishes on its `estimate` topic, or on that of one tag."""
-
-    x: Array
-    round: int
-    time: float
-    """The round over `rate_hz`, in seconds."""
-    sd: Array | None = None
-    """Each coordinate's standard deviation, with the `information` method."""
-    lost: bool = False
-    """Whether no sensor has seen the target for a while, with the `information` method."""
-    doubt: tuple[str, ...] = ()
-    """Why the estimate should not be trusted, with the `information` method. Empty if it can be."""
-    tag: str | None = None
-    """Which thing this is the estimate of, where the scenario has tags."""
-
-
-def _estimate(fields: dict[str, Any]) -> Estimate:
-    sd = np.array(fields["sd"]) if "sd" in fields else None
-    lost, doubt = fields.get("lost", False), tuple(fields.get("doubt", ()))
-    when = fields["round"], fields["time"]
-    return Estimate(np.array(fields["x"]), *when, sd, lost, doubt, fields.get("tag"))
 
 
 class Agent:
@@ -51,7 +22,7 @@ class Agent:
         address = Broker(broker) if isinstance(broker, str) else broker
         options = Options(on_estimate=self._on_estimate)
         self._agent = NodeAgent(scenario._built, str(node), real_host(address), options)
-        self._waiting: deque[dict[str, Any]] = deque(maxlen=MAX_WAITING_ESTIMATES)
+        self._waiting: deque[Estimate] = deque(maxlen=MAX_WAITING_ESTIMATES)
         self._news = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
 
@@ -82,7 +53,7 @@ class Agent:
             )
         return self._agent.sensor.feed(float(reading), None if tag is None else str(tag))
 
-    def _on_estimate(self, estimate: dict[str, Any]) -> None:
+    def _on_estimate(self, estimate: Estimate) -> None:
         self._waiting.append(estimate)
         self._news.set()
 
@@ -92,8 +63,8 @@ class Agent:
             raise RuntimeError("enter the Agent with `async with` first")
         while self._waiting or not self._task.done():
             if self._waiting:
-                for fields in by_tag(self._waiting.popleft(), self._agent.scenario.problem.tags):
-                    yield _estimate(fields)
+                for part in self._waiting.popleft().by_tag(self._agent.scenario.problem.tags):
+                    yield part
             else:
                 self._news.clear()
                 await self._news.wait()

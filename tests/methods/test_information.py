@@ -36,7 +36,7 @@ def test_a_hidden_target_is_lost_and_then_found_elsewhere(tmp_path):
     while simulation.t < 1900:
         simulation.step()
         seen[simulation.t] = [
-            runner.node.method.details() for runner in simulation.runners.values()
+            runner.node.estimate().to_json() for runner in simulation.runners.values()
         ]
     assert [{node["lost"] for node in seen[t]} for t in (490, 990, 1900)] == [
         {False},

@@ -73,4 +73,6 @@ def test_a_mistake_is_named(members, words):
 
 def test_details_may_be_arrays():
     method = type("Mine", (Clipped,), {"details": lambda self: {"at": self.x}})
-    assert NodeRunner(scenario(method)._built, "1", int).node.details() == {"at": [-0.5, 1.5]}
+    assert NodeRunner(scenario(method)._built, "1", int).node.estimate().details == {
+        "at": [-0.5, 1.5]
+    }

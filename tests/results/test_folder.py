@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import phimesh
-from phimesh.results.thinning import Thinned
+from phimesh.core.thinning import Thinned
 from tests.live import command, sets, summary, table, until
 
 STORED = sorted((Path(__file__).parent.parent / "stored").glob("format-*"))

@@ -170,5 +170,6 @@ def test_the_terminal_names_a_tag_that_is_lost_while_another_is_not(tmp_path):
     well = {"x": [2, 1.5], "sd": [0.1, 0.1], "lost": False, "doubt": []}
     tags = {"blue": well, "red": well | {"lost": True}}
     record.scorer.phi[:] = 1
-    record.sensing.estimates["b"] = {**well, "round": 9, "time": 0.4, "tags": tags}
+    own = {"offset": 0, "noise": 0.1, "suspect": None}
+    record.sensing.add_published("b", {**well, **own, "round": 9, "time": 0.4, "tags": tags})
     assert view._warnings(record) == ["doubt: red (lost)"]

@@ -153,3 +153,8 @@ def test_real_recordings(tmp_path, recordings, name, limit):
     outcome = Outcome(scenario, tmp_path)
     assert outcome.summary["worst_rmse"] <= limit
     assert outcome.misleading <= 0.05 and outcome.flagged.mean() <= 0.1
+
+
+def test_estimates_are_recorded_as_seldom_as_the_trajectory(tmp_path):
+    outcome = Installation(seconds=14).track(tmp_path, {"record_every": 20})
+    assert outcome.time[outcome.node == "a"].tolist() == [10, 11, 12, 13]

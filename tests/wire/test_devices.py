@@ -1,14 +1,15 @@
 import base64
 import json
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import phimesh
+from phimesh.core.estimate import from_json, with_details
+from phimesh.protocol.deadband import Deadband
 from phimesh.protocol.live_sensor import LiveSensor
-from phimesh.protocol.steady import Steady
-from phimesh.wire.estimates import check_tracked
 from phimesh.wire.home_assistant import identifier
 from tests.live import blocks
 
@@ -144,16 +145,20 @@ def test_an_unplugged_sensor_is_reported_within_a_few_of_its_gaps(caplog, gap, w
 
 @pytest.mark.parametrize("fields", [{}, {"sd": [0.05, 0.05], "lost": False, "doubt": []}])
 def test_home_assistant_hears_little_of_a_still_target_and_soon_of_a_move(fields):
-    steady, rng, times = Steady(), np.random.default_rng(0), np.arange(0, 61.5, 0.1)
+    steady, rng, times = Deadband(), np.random.default_rng(0), np.arange(0, 61.5, 0.1)
     places = np.maximum(times - 60.2, 0)[:, None] * (1, 0) + rng.normal(0, 0.04, (len(times), 2))
-    sent = [t for t, x in zip(times, places, strict=True) if steady.is_news({"x": x, **fields}, t)]
+    sent = [
+        t
+        for t, x in zip(times, places, strict=True)
+        if steady.is_news(with_details(x, 0, t, fields), t)
+    ]
     assert sum(t < 60.2 for t in sent) <= 0.3 * 60 and 60.2 < sent[-1] < 61.5
 
 
 def test_home_assistant_hears_of_doubt_at_once():
-    steady, estimate = Steady(), {"x": [1, 1], "sd": [0.1, 0.1], "lost": False, "doubt": []}
+    steady, estimate = Deadband(), with_details(np.ones(2), 0, 0, {"sd": [0.1, 0.1]})
     assert steady.is_news(estimate, 0) and not steady.is_news(estimate, 1)
-    assert steady.is_news(estimate | {"doubt": ["outside"]}, 1.1)
+    assert steady.is_news(replace(estimate, doubt=("outside",)), 1.1)
 
 
 @pytest.mark.parametrize(
@@ -163,9 +168,9 @@ def test_home_assistant_hears_of_doubt_at_once():
 def test_a_published_estimate_is_checked_before_it_is_recorded(change):
     estimate = {"x": [1, 2], "sd": [1, 1], "round": 0, "time": 0, "offset": 0, "noise": 1}
     estimate |= {"lost": False, "doubt": [], "suspect": None}
-    check_tracked(estimate, (), 2)
+    assert from_json(estimate, (), 2).to_json() == estimate
     with pytest.raises(ValueError, match="not an estimate"):
-        check_tracked(estimate | change, (), 2)
+        from_json(estimate | change, (), 2)
 
 
 @pytest.mark.parametrize(

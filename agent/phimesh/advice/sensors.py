@@ -75,7 +75,7 @@ def survey_advice(scenario: BuiltScenario, site: Site) -> Iterator[str]:
         seen = zip(problem.tags, counts.sum(axis=0), strict=False)
         if unseen := [tag for tag, count in seen if not count]:
             yield f"these tags have no valid readings: {listed(unseen)}."
-        ranges = scenario.spec.problem.kind == "ranges"
+        ranges = isinstance(keys, SensorsSpec) and keys.unit == "m"
         if ranges and (flaw := short_ranges(scenario.sensors, problem.recordings)):
             yield flaw
     if problem.tracks and not site.meets([places for _, places in problem.tracks]):

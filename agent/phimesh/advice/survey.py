@@ -11,13 +11,13 @@ from phimesh.core.sets.repeated import Repeated
 from phimesh.problems.sensor_models import Formula, Model, Placed
 from phimesh.problems.sensors import Sensors
 from phimesh.scenario.model import BuiltScenario
+from phimesh.sensors.kinds import SensorsSpec
 from phimesh.sensors.kinds.linear import Linear
 from phimesh.sensors.kinds.misfit import UserMisfit
 
 COLUMNS, ROWS = 9, 7
 # In three dimensions the survey is taken this far up Ω.
 LEVEL = 0.25
-TYPICAL_NOISE = {"ranges": 0.1, "rssi": 6.0}
 # A mirror image matters if it is this many metres away, and its distances differ by less than this.
 MIRROR_APART, MIRROR_TELLS = 1.0, 0.1
 
@@ -27,11 +27,10 @@ class Site:
 
     def __init__(self, scenario: BuiltScenario) -> None:
         problem, omega = scenario.problem, scenario.omega
-        assert isinstance(problem, Sensors)
+        keys = scenario.spec.problem
+        assert isinstance(problem, Sensors) and isinstance(keys, SensorsSpec)
         self.omega = omega.one if isinstance(omega, Repeated) else omega
-        self.noise = scenario.spec.method.noise or TYPICAL_NOISE.get(
-            scenario.spec.problem.kind, 1.0
-        )
+        self.noise, self.unit = scenario.spec.method.noise or keys.typical_noise, keys.unit
         self._readings: list[float] = []
         self.models: list[Model] = []
         for i, node in enumerate(scenario.nodes):

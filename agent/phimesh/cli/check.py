@@ -71,7 +71,7 @@ def check(source: str, assignments: tuple[str, ...]) -> None:
     if isinstance(scenario.problem, Sensors):
         site = Site(scenario)
         warnings += survey_advice(scenario, site)
-        for line in survey_lines(site, spec.problem.kind):
+        for line in survey_lines(site):
             click.echo(line)
     for warning in warnings:
         click.echo(f"warning: {warning}")

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from phimesh.advice.survey import Site
 
-UNITS = {"ranges": " m", "rssi": " dB"}
 WIDTH = 7
 # One more sensor is suggested if it would bring the largest error down to this fraction.
 WORTHWHILE = 0.9
@@ -21,13 +20,13 @@ def _short(value: float) -> str:
     )
 
 
-def survey_lines(site: Site, kind: str) -> Iterator[str]:
+def survey_lines(site: Site) -> Iterator[str]:
     if not site.mappable or not site.inside.any():
         return
     errors, level = site.errors(), f", at z = {site.grid[0, 0, -1]:.3g}" * (site.dimension == 3)
     yield (
         f"The error to expect from one reading of each sensor, with noise of "
-        f"{site.noise:g}{UNITS.get(kind, '')}{level}:"
+        f"{site.noise:g}{f' {site.unit}'.rstrip()}{level}:"
     )
     for places, row, inside in zip(site.grid[::-1], errors[::-1], site.inside[::-1], strict=True):
         cells = (

@@ -23,7 +23,6 @@ from phimesh.cli.verdicts import show_outcome
 from phimesh.errors import RunError, listed
 from phimesh.results.notes import notes
 from phimesh.results.record import Record
-from phimesh.wire.estimates import by_tag
 
 if TYPE_CHECKING:
     from phimesh.results.style import Plate
@@ -117,10 +116,10 @@ def _warnings(record: Record) -> list[str]:
     latest = [record.sensing.estimates[n] for n in up if n in record.sensing.estimates]
     tags = record.scenario.problem.tags
     votes = Counter(
-        f"{part['tag']} ({flag})" if len(tags) > 1 else flag
+        f"{part.tag} ({flag})" if len(tags) > 1 else flag
         for estimate in latest
-        for part in by_tag(estimate, tags)
-        for flag in (["lost"] if part["lost"] else part["doubt"])
+        for part in estimate.by_tag(tags)
+        for flag in (["lost"] if part.lost else part.doubt)
     )
     flags = [flag for flag, count in votes.items() if 2 * count >= len(latest)]
     suspects = [f"{node} ({why})" for node, why in record.sensing.suspects.items()]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from phimesh.core.arrays import Array
+from phimesh.core.estimate import Estimate, with_details
 from phimesh.core.oracle import Round
 from phimesh.core.sets import Constraint
 
@@ -109,3 +110,7 @@ class Method(ABC):
     def details(self) -> dict[str, Any]:
         """Further JSON fields for the node's `estimate` topic."""
         return {}
+
+    def _estimate(self, t: int) -> Estimate:
+        fields = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in self.details().items()}
+        return with_details(self.x.copy(), t, t / self.setting.rate_hz, fields)

@@ -12,6 +12,7 @@ import numpy as np
 
 from phimesh.core.arrays import Array
 from phimesh.core.draws import directions, query_noise
+from phimesh.core.estimate import Estimate
 from phimesh.core.health import Health
 from phimesh.core.messages import Refused, State
 from phimesh.core.method import Method, Setting
@@ -173,16 +174,11 @@ class Node:
         self.health.tick()
         self.count.round += 1
 
-    def estimate(self, message: State) -> dict[str, Any]:
-        """What the node reports of the round that it has just begun with `message`."""
-        t, rate_hz = message.round, self._config.setting.rate_hz
-        return {"x": message.x.tolist(), "round": t, "time": t / rate_hz, **self.details()}
-
-    def details(self) -> dict[str, Any]:
-        """The method's own fields for the estimate."""
+    def estimate(self, message: State | None = None) -> Estimate:
+        """What the node reports of the round that it has just begun with `message`, or of now."""
         try:
-            fields = self.method.details().items()
-            return {k: v.tolist() if hasattr(v, "tolist") else v for k, v in fields}
+            estimate = self.method._estimate(self.count.round)
+            return estimate if message is None else replace(estimate, x=message.x)
         except Exception as error:
             raise self._mistake(f"details() failed with {describe(error)}.") from error
 

@@ -19,6 +19,7 @@ from functools import partial
 from typing import Any, BinaryIO
 
 from phimesh.core.arrays import Array
+from phimesh.core.estimate import Estimate
 from phimesh.core.messages import State
 from phimesh.core.node import Node
 from phimesh.errors import InputError, RunError
@@ -50,7 +51,7 @@ class Assignment:
 @dataclass(frozen=True)
 class Report:
     rows: Array
-    estimates: list[tuple[str, dict[str, Any]]]
+    estimates: list[tuple[str, Estimate]]
     round: float
     """No more rows will come for the rounds before this."""
     ready: bool
@@ -67,7 +68,7 @@ class Worker(logging.Handler):
         self._commands, self._reports = commands, reports
         self._agents: list[NodeAgent] = []
         self._rows: Rows
-        self._estimates: list[tuple[str, dict[str, Any]]] = []
+        self._estimates: list[tuple[str, Estimate]] = []
         self._statuses: list[tuple[str, Announcement]] = []
 
     def send(self, message: object) -> None:

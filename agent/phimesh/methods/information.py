@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from phimesh.core.arrays import Array, Mask, apply, dot
+from phimesh.core.estimate import Estimate
 from phimesh.core.method import Method, Setting
 from phimesh.core.oracle import Round
 from phimesh.tracking.calibration import MAX_LEVERAGE, Calibration
@@ -305,8 +306,8 @@ class Information(Method):
             noise=np.sqrt(sensor.noise.variance),
         )
 
-    def details(self) -> dict[str, Any]:
-        return self.outlook().details()
+    def _estimate(self, t: int) -> Estimate:
+        return self.outlook().estimate(t, t / self.setting.rate_hz)
 
     @property
     def offset(self) -> Any:

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any, TextIO
 
 from phimesh.core.arrays import Array
+from phimesh.core.estimate import SETTLING_SECONDS
 from phimesh.core.messages import Refused, State
 from phimesh.errors import RunError, listed
 from phimesh.mqtt.broker import Broker
@@ -21,7 +22,6 @@ from phimesh.observe.members import Members
 from phimesh.observe.readings import HeardReadings
 from phimesh.results.record import Record
 from phimesh.results.rows import Rows
-from phimesh.results.scoring import SETTLING_SECONDS
 from phimesh.wire import topics
 from phimesh.wire.status import MAX_JSON_BYTES, Announcement
 
@@ -151,7 +151,7 @@ class Monitor:
         try:
             estimate = json.loads(payload)
             if "doubt" in estimate:
-                self.record.sensing.add_estimate(node, estimate)
+                self.record.sensing.add_published(node, estimate)
             elif math.isfinite(offset := float(estimate["offset"])):  # from release 0.1.0
                 self.tallies[node]["offset"] = offset
         except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from phimesh.observe.tracks import Track, of_estimate, suspects, tracks
-from phimesh.tracking.doubt import REASONS
+from phimesh.core.estimate import DOUBTS, Estimate
+from phimesh.observe.tracks import suspects, tracks
 
 if TYPE_CHECKING:  # an agent keeps no record, and its memory is tight
     from phimesh.results.record import Record
 
 AXES = "x", "y", "z"
-_TRACKER_FIELDS = {"sd", "lost", "doubt", "suspect"}
 
 Samples = Iterable[tuple[Sequence[str], float]]
 
@@ -34,27 +33,23 @@ def _by_axis(points: Iterable[tuple[Sequence[str], Iterable[float]]]) -> Samples
 
 
 def _trust(
-    prefix: str, labels: Sequence[str], found: Mapping[tuple[str, ...], Track]
+    prefix: str, labels: Sequence[str], found: Mapping[tuple[str, ...], Estimate]
 ) -> Iterator[Metric]:
-    sd = _by_axis((key, track.sd) for key, track in found.items())
+    sd = _by_axis((key, track.sd) for key, track in found.items() if track.sd is not None)
     yield from gauge(f"{prefix}sd", "The position's standard deviation.", [*labels, "axis"], sd)
     lost = ((key, track.lost) for key, track in found.items())
     yield from gauge(f"{prefix}lost", "1 while the position is only a guess.", labels, lost)
-    doubts = (((*key, why), why in track.doubt) for key, track in found.items() for why in REASONS)
+    doubts = (((*key, why), why in track.doubt) for key, track in found.items() for why in DOUBTS)
     yield from gauge(f"{prefix}doubt", "1 while this reason holds.", [*labels, "reason"], doubts)
 
 
 def of_agents(tallies: Mapping[str, Mapping[str, Any]]) -> Iterator[Metric]:
-    estimates = {
-        n: t["estimate"] for n, t in tallies.items() if t["estimate"].keys() >= _TRACKER_FIELDS
-    }
-    found: dict[tuple[str, ...], Track] = {
-        (node, tag): track
-        for node, estimate in estimates.items()
-        for tag, track in of_estimate(estimate, estimate.get("tags", ())).items()
+    estimates = {n: t["estimate"] for n, t in tallies.items() if t["estimate"].noise is not None}
+    found: dict[tuple[str, ...], Estimate] = {
+        (node, part.tag or ""): part for node, e in estimates.items() for part in e.by_tag(())
     }
     yield from _trust("", ["node", "tag"], found)
-    own = (((node,), bool(e["suspect"])) for node, e in estimates.items())
+    own = (((node,), bool(e.suspect)) for node, e in estimates.items())
     yield from gauge("suspect", "1 while the node suspects its own sensor.", ["node"], own)
 
 

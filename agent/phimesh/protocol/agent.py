@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from phimesh.core.arrays import norm
+from phimesh.core.estimate import SETTLING_SECONDS, Estimate
 from phimesh.core.messages import Refused, State
 from phimesh.core.node import Node
 from phimesh.faults.base import Fault
@@ -28,7 +29,6 @@ from phimesh.protocol.rewiring import Rewiring
 from phimesh.protocol.routes import Routes
 from phimesh.protocol.runner import NodeRunner, injector_for
 from phimesh.protocol.telemetry import Telemetry
-from phimesh.results.scoring import SETTLING_SECONDS
 from phimesh.scenario.model import BuiltScenario
 from phimesh.wire import topics
 from phimesh.wire.status import Announcement, Will, decode_order, decode_status
@@ -42,7 +42,7 @@ class Options:
     scored: bool = False
     """Whether to host a scorer, for the regret metrics."""
     home_assistant: bool = False
-    on_estimate: Callable[[dict[str, Any]], None] | None = None
+    on_estimate: Callable[[Estimate], None] | None = None
     # The rest are for a launcher that starts the agents together, and records them.
     round_limit: RoundLimit | None = None
     first_round: int = 0
@@ -285,7 +285,7 @@ class NodeAgent:
             "round": node.count.round,
             "phi": node.mixer.phi,
             "x": node.method.x.tolist(),
-            "estimate": node.details(),
+            "estimate": node.estimate(),
             "consensus_error": max((float(norm(x - node.method.x)) for x in heard), default=0.0),
             "in_neighbours": len(senders),
             "live_in_neighbours": len(set(live) - health.deaf),

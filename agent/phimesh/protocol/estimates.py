@@ -2,16 +2,15 @@
 
 import json
 from collections.abc import Callable
-from typing import Any
 
+from phimesh.advice.alarms import Alarms
+from phimesh.core.estimate import Estimate
 from phimesh.core.messages import State
 from phimesh.core.node import Node
-from phimesh.methods.information import Information
-from phimesh.protocol.steady import Steady
-from phimesh.results.alarms import Alarms
+from phimesh.protocol.deadband import Deadband
 from phimesh.scenario.model import BuiltScenario
+from phimesh.sensors.kinds import PlacedSpec
 from phimesh.wire import topics
-from phimesh.wire.estimates import by_tag
 from phimesh.wire.home_assistant import discovery
 
 ESTIMATE_SECONDS = 0.1
@@ -23,21 +22,21 @@ class EstimatePublisher:
         scenario: BuiltScenario,
         node: str,
         publish: Callable[..., bool],
-        listener: Callable[[dict[str, Any]], None] | None,
+        listener: Callable[[Estimate], None] | None,
         home_assistant: bool,
     ) -> None:
         self._publish, self._listener, self._tags = publish, listener, scenario.problem.tags
-        name, tracked = scenario.spec.name, scenario.config.method is Information
+        name, tracked = scenario.spec.name, bool(scenario.estimate_stride)
         tags: tuple[str | None, ...] = self._tags or (None,)
         self._topic = topics.of_node(name, node, "estimate")
         self._tag_topics = [topics.of_tag(name, node, "estimate", tag) for tag in self._tags]
         self._alarms = Alarms(node, doubts=True) if tracked else None
-        self._steady: dict[str, Steady] = {}
+        self._steady: dict[str, Deadband] = {}
         self._discovery: list[tuple[str, bytes]] = []
-        metres = scenario.spec.problem.kind in ("ranges", "rssi")
+        metres = isinstance(scenario.spec.problem, PlacedSpec)
         for tag in tags if home_assistant else ():
             dimension = scenario.problem.dimension // len(tags)
-            self._steady[topics.of_tag(name, node, "steady", tag)] = Steady()
+            self._steady[topics.of_tag(name, node, "steady", tag)] = Deadband()
             self._discovery += discovery(name, node, dimension, metres, tracked, tag)
         self._due = 0.0
 
@@ -55,7 +54,7 @@ class EstimatePublisher:
         self._due = max(self._due, now - ESTIMATE_SECONDS / 2) + ESTIMATE_SECONDS
         estimate = node.estimate(message)
         self._publish(self._topic, _encoded(estimate))
-        parts = by_tag(estimate, self._tags)
+        parts = estimate.by_tag(self._tags)
         for topic, part in zip(self._tag_topics, parts, strict=False):
             self._publish(topic, _encoded(part))
         for (topic, steady), part in zip(self._steady.items(), parts, strict=False):
@@ -67,5 +66,5 @@ class EstimatePublisher:
             self._listener(estimate)
 
 
-def _encoded(estimate: dict[str, Any]) -> bytes:
-    return json.dumps(estimate, default=str).encode()
+def _encoded(estimate: Estimate) -> bytes:
+    return json.dumps(estimate.to_json(), default=str).encode()

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from phimesh.advice.residuals import POOR_FIT_ADVICE, Residuals, usual_noise
 from phimesh.core.arrays import Array
 from phimesh.core.messages import Refused
 from phimesh.errors import InputError, listed, suggest
 from phimesh.problems.readings import FIRST_STALE_SECONDS, REMEMBERED_GAPS, STALE_GAPS
 from phimesh.problems.sensors import Sensors
-from phimesh.results.residuals import POOR_FIT_ADVICE, Residuals, usual_noise
 from phimesh.scenario.model import BuiltScenario
 from phimesh.wire.devices import Device
 from phimesh.wire.topics import matches

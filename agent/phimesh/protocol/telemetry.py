@@ -9,7 +9,6 @@ import numpy as np
 
 from phimesh.core.draws import BLOCK_ROUNDS
 from phimesh.core.messages import State
-from phimesh.results.rows import Rows
 from phimesh.scenario.model import BuiltScenario
 
 DURATION_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.0075, 0.0125, 0.025, 0.05, 0.125, 0.5, 1.25, 5)
@@ -21,7 +20,7 @@ class Telemetry:
         self.begun_at = -math.inf
         """When the present round began."""
         self._scenario = scenario
-        self._rows = Rows(scenario.problem.dimension) if scored else None
+        self._unscored: list[State] | None = [] if scored else None
         self._regret, self._scored = 0.0, 0
         self._durations = [0] * (len(DURATION_BUCKETS) + 1)
         self._seconds = 0.0
@@ -32,22 +31,26 @@ class Telemetry:
         if seconds < math.inf:
             self._durations[bisect_left(DURATION_BUCKETS, seconds)] += 1
             self._seconds += seconds
-        if self._rows is not None:
-            self._rows.add(0, message)
-            if len(self._rows) >= BLOCK_ROUNDS:
+        if self._unscored is not None:
+            self._unscored.append(message)
+            if len(self._unscored) >= BLOCK_ROUNDS:
                 self.score()
 
     def score(self) -> None:
         """Against every node's cost, as an agent cannot know which nodes are up."""
-        if not self._rows:
+        if not self._unscored:
             return
-        rows = self._rows.drain()
-        everyone = np.ones((len(rows), len(self._scenario.nodes)), dtype=bool)
-        excess = self._scenario.problem.truth(rows[:, 1].astype(np.int64), everyone).excess
+        rounds, x = (
+            np.array([m.round for m in self._unscored]),
+            np.array([m.x for m in self._unscored]),
+        )
+        self._unscored.clear()
+        everyone = np.ones((len(x), len(self._scenario.nodes)), dtype=bool)
+        excess = self._scenario.problem.truth(rounds, everyone).excess
         if excess is None:
-            self._rows = None
+            self._unscored = None
             return
-        values = excess(rows[:, None, 3:])
+        values = excess(x[:, None])
         self._regret += float(np.nansum(values))
         self._scored += int(np.isfinite(values).sum())
 

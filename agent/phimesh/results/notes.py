@@ -2,10 +2,9 @@
 
 from typing import Any
 
+from phimesh.advice.residuals import POOR_FIT_ADVICE
+from phimesh.core.estimate import DOUBTS, SUSPICIONS
 from phimesh.errors import listed
-from phimesh.results.residuals import POOR_FIT_ADVICE
-from phimesh.tracking.doubt import MEANINGS
-from phimesh.tracking.suspicion import SUSPICIONS
 
 DRAINED_FRACTION = 0.5
 # A flag on fewer of the estimates than this is not worth a note.
@@ -18,7 +17,7 @@ def doubts(summary: dict[str, Any]) -> list[str]:
         sensors = summary.get("suspicions", {}).items()
         if named := [f"{n} ({s['seconds']:g} s)" for n, s in sensors if s["reason"] == reason]:
             said.append(f"Suspect, and left out because {words}: {listed(named)}.")
-    meanings = {"lost": "no sensor saw the target", **MEANINGS}
+    meanings = {"lost": "no sensor saw the target", **DOUBTS}
     for flag, share in summary.get("doubt", {}).items():
         if share >= RARE_SHARE:
             said.append(f"Doubt in {share:.0%} of the estimates ({flag}): {meanings.get(flag)}.")

@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from phimesh.core.arrays import Array, Integers, norm
+from phimesh.core.estimate import SETTLING_SECONDS
+from phimesh.core.thinning import Thinned
 from phimesh.problems.base import Problem, Truth
 from phimesh.results.last_tenth import LastTenth, last_tenth_start
 from phimesh.results.rows import Block
-from phimesh.results.thinning import Thinned
 from phimesh.results.violation import Violation
 from phimesh.scenario.model import BuiltScenario
 
-SETTLING_SECONDS = 10.0
 SERIES = (
     "round",
     "time",

@@ -9,15 +9,14 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from phimesh.advice.alarms import Alarms
+from phimesh.advice.residuals import Residuals, usual_noise
+from phimesh.core.estimate import SETTLING_SECONDS, Estimate, from_json
 from phimesh.problems.sensors import Sensors
-from phimesh.results.alarms import Alarms
 from phimesh.results.folder import cell
-from phimesh.results.residuals import Residuals, usual_noise
 from phimesh.results.rows import Block
-from phimesh.results.scoring import SETTLING_SECONDS
 from phimesh.scenario.model import BuiltScenario
 from phimesh.tables.recordings import LONG, SCALED
-from phimesh.wire.estimates import by_tag, check_tracked
 
 ESTIMATES_FILE = "estimates.csv"
 MAX_WAITING_ROWS = 1000
@@ -29,7 +28,7 @@ POOR_FIT_SHARE = 0.25
 
 class SensingRecord:
     def __init__(self, scenario: BuiltScenario, folder: Path | None) -> None:
-        self.estimates: dict[str, dict[str, Any]] = {}
+        self.estimates: dict[str, Estimate] = {}
         """Each node's latest estimate, as on its topic."""
         self.logs_suspects = False
         """For drivers whose nodes have no log of their own."""
@@ -50,35 +49,32 @@ class SensingRecord:
     @property
     def suspects(self) -> dict[str, str]:
         """The sensors that are left out at present, and why."""
-        return {node: e["suspect"] for node, e in self.estimates.items() if e.get("suspect")}
+        return {node: e.suspect for node, e in self.estimates.items() if e.suspect}
 
-    def add_estimate(self, node: str, estimate: dict[str, Any]) -> None:
-        """Take one that was published, or raise `ValueError`. About ten come each second."""
-        if self._scenario.estimate_stride:
-            check_tracked(estimate, self._scenario.problem.tags, self._coordinates)
-            self.add_own_estimate(node, estimate)
+    def add_published(self, node: str, fields: object) -> None:
+        """Take an estimate from the broker, or raise `ValueError`."""
+        self.add_estimate(node, from_json(fields, self._scenario.problem.tags, self._coordinates))
 
-    def add_own_estimate(self, node: str, estimate: dict[str, Any]) -> None:
-        """The same for one that this process has made, which needs no check."""
+    def add_estimate(self, node: str, estimate: Estimate) -> None:
+        """About ten come from each node each second."""
+        every, before = self._scenario.spec.record_every, self.estimates.get(node)
+        written = before is None or estimate.round // every != before.round // every
         self.estimates[node], tags = estimate, self._scenario.problem.tags
-        if estimate["suspect"]:
-            self._left_out[node][estimate["suspect"]] += 1
+        if estimate.suspect:
+            self._left_out[node][estimate.suspect] += 1
         if self.logs_suspects:
             if node not in self._alarms:
                 self._alarms[node] = Alarms(node, doubts=False)
             self._alarms[node].hear(estimate)
-        for part in by_tag(estimate, tags):
-            lost, doubt = part["lost"], part["doubt"]
-            if estimate["time"] >= SETTLING_SECONDS:
+        for part in estimate.by_tag(tags):
+            lost, doubt = part.lost, part.doubt
+            if estimate.time >= SETTLING_SECONDS:
                 self._flags["all"] += 1
                 if lost or doubt:
                     self._flags.update(["flagged", *(["lost"] if lost else doubt)])
-            if self._file:
-                names = cell(node), cell(part["tag"]) if len(tags) > 1 else ""
-                sd = [f"{one:.6g}" for one in part["sd"]]
-                self._rows.append(
-                    [part["time"], *names, *part["x"], *sd, int(lost), " ".join(doubt)]
-                )
+            if self._file and written:
+                names = cell(node), cell(str(part.tag)) if len(tags) > 1 else ""
+                self._rows.append([part.time, *names, *part.to_row()])
         if len(self._rows) >= MAX_WAITING_ROWS:
             self._write()
 
@@ -108,7 +104,7 @@ class SensingRecord:
         return self._left_out[node].total() * each
 
     def _suspect(self, node: str) -> dict[str, Any] | None:
-        seconds, still = self._seconds_left_out(node), bool(self.estimates[node]["suspect"])
+        seconds, still = self._seconds_left_out(node), bool(self.estimates[node].suspect)
         if not still and seconds < SUSPECT_SECONDS:
             return None
         reason = self._left_out[node].most_common(1)[0][0]
@@ -132,25 +128,27 @@ class SensingRecord:
     def of_node(self, i: int, tally: Mapping[str, Any]) -> dict[str, Any]:
         """The keys that this adds to node i's part of the summary."""
         nodes = self._scenario.nodes
-        latest = self.estimates.get(nodes[i], {}) if i < len(nodes) else {}
+        latest = self.estimates.get(nodes[i]) if i < len(nodes) else None
         residuals = poor_fit = None
         if i < len(self._residuals):
             residuals = self._residuals[i].percentiles()
             if not latest or self._share("poor_fit") > POOR_FIT_SHARE:
-                noise = latest.get("noise") or usual_noise(self._scenario)
+                noise = (latest and latest.noise) or usual_noise(self._scenario)
                 poor_fit = self._residuals[i].poor_fit(noise)
         return {
             "residuals": residuals or tally.get("residuals"),
             "poor_fit": poor_fit or tally.get("poor_fit"),
             "readings": tally.get("readings"),
-            "offset": latest.get("offset", tally.get("offset")),
-            "noise": latest.get("noise"),
+            "offset": latest.offset if latest else tally.get("offset"),
+            "noise": latest and latest.noise,
         }
 
     def layout(self) -> dict[str, Any]:
         """What a map needs of the scenario."""
         scenario, problem = self._scenario, self._scenario.problem
-        placed = scenario.spec.problem.kind != "linear" and self._coordinates > 1
+        placed = (
+            getattr(scenario.spec.problem, "layout", "") != "coefficients" and self._coordinates > 1
+        )
         return {
             "position": list(problem.position),
             "sensors": {

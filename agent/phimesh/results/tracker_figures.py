@@ -10,21 +10,26 @@ from typing import Any
 import numpy as np
 
 from phimesh.core.arrays import Array
+from phimesh.core.estimate import DOUBTS
+from phimesh.core.thinning import Thinned
 from phimesh.errors import InputError
 from phimesh.results.stored import StoredRun
 from phimesh.results.style import COLOURS, Plate, legend, line, log_scale, panels
-from phimesh.results.thinning import Thinned
-from phimesh.tracking.doubt import REASONS
+from phimesh.sensors.kinds import KINDS, PlacedSpec, SensorsSpec
 
 MAX_SENSORS = 40
 MAX_TAGS_NAMED = 12
 MAX_TAGS_DOUBTED = 4
 TRUTH: Any = {"color": "black", "linewidth": 1, "zorder": 5}
-FLAGS = (*REASONS, "lost")
+FLAGS = (*DOUBTS, "lost")
+
+
+def _kind(run: StoredRun) -> type[SensorsSpec]:
+    return KINDS.get(run.layout.get("kind", "ranges"), SensorsSpec)  # 0.1.0 did not say
 
 
 def in_metres(run: StoredRun) -> bool:
-    return bool(run.layout["sensors"]) and run.layout.get("kind") != "sensors"
+    return bool(run.layout["sensors"]) and issubclass(_kind(run), PlacedSpec)
 
 
 def position_map(run: StoredRun) -> Plate:
@@ -72,7 +77,7 @@ def _estimates(run: StoredRun, node: str) -> dict[str, Array]:
             while rows := list(islice(own, 10_000)):
                 for time, _, tag, *cells, lost, doubt in rows:
                     if tag in counts or len(counts) < MAX_TAGS_DOUBTED:
-                        flags = [*(reason in doubt for reason in REASONS), lost == "1"]
+                        flags = [*(reason in doubt for reason in DOUBTS), lost == "1"]
                         sd = hypot(*map(float, cells[m:]))
                         waiting[tag].append([counts[tag], float(time), sd, *flags])
                         counts[tag] += 1
@@ -124,7 +129,7 @@ def residuals(run: StoredRun) -> Plate:
     axes.axvline(0, color="grey", linewidth=0.8)
     suspects = run.summary.get("suspects", ())
     axes.set_yticks(range(len(nodes)), [n + " (suspect)" * (n in suspects) for n, _ in nodes])
-    unit = " (dB)" if run.layout.get("kind") == "rssi" else " (m)" * in_metres(run)
+    unit = f" ({_kind(run).unit})" * in_metres(run)
     axes.set(xlabel=f"reading less the estimate's prediction{unit}", ylabel="sensor")
     axes.set_ylim(len(nodes) - 0.5, -0.5)
     legend(figure, [axes])

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from phimesh.core.estimate import SETTLING_SECONDS
 from phimesh.errors import InputError
-from phimesh.results.scoring import SETTLING_SECONDS
 from phimesh.scenario.expect import ExpectSpec
 from phimesh.scenario.model import BuiltScenario
 

@@ -41,9 +41,9 @@ def _batched(record: Record, proceed: Callable[[], bool]) -> Tallies:
 
     def observe(t: int, method: Method) -> None:
         if stride and t % stride == 0 and isinstance(method, Information):
-            outlook, when = method.outlook(), {"round": t, "time": t / scenario.spec.rate_hz}
-            for i, (node, x) in enumerate(zip(scenario.nodes, method.x[0].tolist(), strict=True)):
-                record.sensing.add_own_estimate(node, {"x": x, **when, **outlook.details((0, i))})
+            outlook, seconds = method.outlook(), t / scenario.spec.rate_hz
+            for i, node in enumerate(scenario.nodes):
+                record.sensing.add_estimate(node, outlook.estimate(t, seconds, (0, i)))
 
     batch = Batch([scenario], observe)
     for (block,) in batch.run(horizon(record.scenario)):
@@ -61,12 +61,12 @@ def _node_by_node(record: Record, proceed: Callable[[], bool]) -> Tallies:
         scenario.network.index,
     )
     stride, piece = scenario.estimate_stride, piece_rounds(len(index), scenario.problem.dimension)
-    recorded = max((e["round"] for e in record.sensing.estimates.values()), default=-1)
+    recorded = max((e.round for e in record.sensing.estimates.values()), default=-1)
 
     def observe(runner: NodeRunner, message: State) -> None:
         rows.add(index[runner.name], message)
         if stride and message.round % stride == 0 and message.round > recorded:
-            record.sensing.add_own_estimate(runner.name, runner.node.estimate(message))
+            record.sensing.add_estimate(runner.name, runner.node.estimate(message))
 
     simulation = Simulation(scenario, observe)
     lag = NEAR_ROUNDS if scenario.clocked else 0  # how late a slow clock's rows may be

@@ -3,16 +3,10 @@
 import numpy as np
 
 from phimesh.core.arrays import Array, Mask
+from phimesh.core.estimate import DOUBTS
 from phimesh.tracking.survey import Survey
 from phimesh.tracking.tuning import Tuning
 
-MEANINGS = {
-    "too_few_sensors": "the sensors that are working do not fix a position",
-    "ambiguous": "another place fits the readings about as well",
-    "outside": "the readings point outside the allowed area",
-    "poor_fit": "the readings disagree with each other by more than their noise",
-}
-REASONS = tuple(MEANINGS)
 # For each reason, and then for `lost`: how long it must hold to be raised, and not hold to go.
 RISE_SECONDS = np.array([1.0, 0.0, 0.2, 0.4, 1.5])
 FALL_SECONDS = np.array([0.2, 0.0, 1.0, 1.5, 0.0])
@@ -25,7 +19,7 @@ POOR_MISFIT = 5.0
 class Doubt:
     def __init__(self, shape: tuple[int, ...], tuning: Tuning) -> None:
         self._omega, self._m = tuning.omega, tuning.dimension
-        self.flags = np.zeros((*shape, len(REASONS) + 1), dtype=bool)
+        self.flags = np.zeros((*shape, len(DOUBTS) + 1), dtype=bool)
         self.flags[..., 0] = self.flags[..., -1] = True
         self._contrary_seconds = np.zeros(self.flags.shape)
         self._present = self.flags.copy()

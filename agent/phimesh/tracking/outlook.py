@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any
 
 from phimesh.core.arrays import Array, Mask
-from phimesh.tracking.doubt import REASONS
+from phimesh.core.estimate import DOUBTS, Estimate, of_tags
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,28 +21,19 @@ class Outlook:
     offset: Array
     noise: Array
 
-    def details(self, node: tuple[int, ...] = ()) -> dict[str, Any]:
+    def estimate(self, t: int, time: float, node: tuple[int, ...] = ()) -> Estimate:
         """In a batch, `node` picks a trial and a node."""
-        flags, sd = self.flags[node].tolist(), self.sd[node]
-        # A tag that has left is no reason to doubt the others.
-        present = [row for row in flags if not row[-1]] or flags
         offsets, noises = self.offset[node].tolist(), self.noise[node].tolist()
-        fields = {
-            "sd": sd.ravel().tolist(),
-            "lost": present[0][-1],
-            "doubt": list(compress(REASONS, map(any, zip(*present, strict=True)))),
-            "offset": sum(offsets) / len(offsets),
-            "noise": sorted(noises)[len(noises) // 2],
-            "suspect": self._suspect(node),
-        }
-        if self.tags:
-            fields["tags"] = {
-                tag: {"x": x, "sd": own, "lost": row[-1], "doubt": list(compress(REASONS, row))}
-                for tag, x, own, row in zip(
-                    self.tags, self.x[node].tolist(), sd.tolist(), flags, strict=True
-                )
-            }
-        return fields
+        own = sum(offsets) / len(offsets), sorted(noises)[len(noises) // 2], self._suspect(node)
+        rows = zip(
+            self.tags or [None], self.x[node], self.sd[node], self.flags[node].tolist(), strict=True
+        )
+        return of_tags(
+            [
+                Estimate(x, t, time, sd, flags[-1], tuple(compress(DOUBTS, flags)), tag, *own)
+                for tag, x, sd, flags in rows
+            ]
+        )
 
     def _suspect(self, node: tuple[int, ...]) -> str | None:
         """It takes most of the tags that it hears, as one tag may be at fault itself."""

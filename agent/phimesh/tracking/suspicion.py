@@ -4,10 +4,6 @@ import numpy as np
 
 from phimesh.core.arrays import Array, Mask
 
-SUSPICIONS = {
-    "stuck": "it repeats one value",
-    "wrong": "it disagrees with the others, as if it had been moved or were blocked",
-}
 # A misfit must be this large, and this many times the working sensors' mean.
 WRONG_MISFIT, STANDS_OUT = 9.0, 3.0
 RIGHT_MISFIT, BLENDS_IN = 3.0, 1.5

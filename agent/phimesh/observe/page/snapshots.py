@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from phimesh.core.estimate import DOUBTS
 from phimesh.observe.links import LinkHealth
 from phimesh.observe.page.settings import PageSettings
 from phimesh.observe.tracks import suspects, tracks
 from phimesh.observe.watched import Watched
 from phimesh.results.scoring import known
-from phimesh.tracking.doubt import MEANINGS
 
 SNAPSHOT_SECONDS = 0.2
 HISTORY_SECONDS = 180.0
@@ -50,7 +50,7 @@ class Snapshots:
             "rate_hz": scenario.spec.rate_hz,
             "needs_token": settings.token is not None,
             "grafana": settings.grafana_url,
-            "doubts": MEANINGS,
+            "doubts": DOUBTS,
             "coordinates": [f"x{k + 1}" for k in self._coordinates],
         }
         self._history: deque[tuple[float, dict[str, Any]]] = deque(maxlen=MAX_SAMPLES)
@@ -144,7 +144,7 @@ class Snapshots:
                     "name": name,
                     "x": sample["x"][own],
                     "truth": sample["truth"][own],
-                    "sd": track and _numbers(track.sd),
+                    "sd": None if track is None or track.sd is None else _numbers(track.sd),
                     "lost": track is not None and track.lost,
                     "doubt": track.doubt if track else [],
                 }

@@ -1,6 +1,6 @@
 """The kinds of real sensor. A kind is one file, and its place in `AnySensorsSpec`."""
 
-from typing import TypeAlias
+from typing import TypeAlias, get_args
 
 from phimesh.sensors.kinds.base import PlacedSpec, SensorsSpec
 from phimesh.sensors.kinds.linear import LinearSpec
@@ -8,6 +8,9 @@ from phimesh.sensors.kinds.misfit import MisfitSpec
 from phimesh.sensors.kinds.ranges import RangesSpec
 from phimesh.sensors.kinds.rssi import RssiSpec
 
-__all__ = ["AnySensorsSpec", "PlacedSpec", "SensorsSpec"]
+__all__ = ["KINDS", "AnySensorsSpec", "PlacedSpec", "SensorsSpec"]
 
 AnySensorsSpec: TypeAlias = RangesSpec | RssiSpec | LinearSpec | MisfitSpec
+KINDS: dict[str, type[SensorsSpec]] = {
+    get_args(kind.model_fields["kind"].annotation)[0]: kind for kind in get_args(AnySensorsSpec)
+}

@@ -39,6 +39,12 @@ class SensorsSpec(ProblemKeys):
     """What the sensors file must hold."""
     usual_huber: ClassVar[float] = 0.3
     """For the methods that descend the cost itself."""
+    unit: ClassVar[str] = ""
+    """Of a difference between readings."""
+    typical_noise: ClassVar[float] = 1.0
+    """What the site survey assumes."""
+    tolerated_noise: ClassVar[float] = math.inf
+    """What to judge residuals by, where no tracker has learnt the noise."""
 
     def coordinates(self, row: SensorRow) -> int:
         """How many coordinates a tag has."""

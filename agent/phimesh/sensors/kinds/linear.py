@@ -30,6 +30,7 @@ class LinearSpec(SensorsSpec):
     kind: Literal["linear"]
     calibrate: bool = False
     layout = "coefficients"
+    tolerated_noise = 0.2
 
     def model(self, name: str, row: SensorRow, folder: Path) -> Linear:
         return Linear(row.coordinates)

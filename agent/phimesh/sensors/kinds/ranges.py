@@ -30,6 +30,7 @@ class Range(Placed):
 
 class RangesSpec(PlacedSpec):
     kind: Literal["ranges"]
+    unit, typical_noise, tolerated_noise = "m", 0.1, 0.2
 
     def model(self, name: str, row: SensorRow, folder: Path) -> Range:
         return Range(*self._place(row))

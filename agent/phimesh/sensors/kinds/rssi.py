@@ -48,6 +48,7 @@ class RssiSpec(PlacedSpec):
     level: Number | None = None
     exponent: Positive | None = None
     usual_huber = 8.0
+    unit, typical_noise, tolerated_noise = "dB", 6.0, 6.0
 
     def model(self, name: str, row: SensorRow, folder: Path) -> Signal:
         return Signal(*self._place(row), self._level, self.exponent or USUAL_EXPONENT)

@@ -2,12 +2,9 @@
 
 import logging
 import math
-from collections.abc import Mapping
-from typing import Any
 
+from phimesh.core.estimate import DOUBTS, SUSPICIONS, Estimate
 from phimesh.errors import listed
-from phimesh.tracking.doubt import MEANINGS
-from phimesh.tracking.suspicion import SUSPICIONS
 
 log = logging.getLogger("phimesh")
 LASTING_SECONDS = 5.0
@@ -23,8 +20,8 @@ class Alarms:
         self._since: dict[str, float] = {}
         self._said_at: dict[str, float] = {}
 
-    def hear(self, estimate: Mapping[str, Any]) -> None:
-        time, suspect = estimate["time"], estimate["suspect"]
+    def hear(self, estimate: Estimate) -> None:
+        time, suspect = estimate.time, estimate.suspect
         if suspect and not self._named and self._may_say(suspect, time):
             self._named = True
             log.warning(
@@ -33,14 +30,14 @@ class Alarms:
         elif self._named and not suspect:
             self._named = False
             log.warning("sensor %s is no longer suspected, from %.1f s", self._node, time)
-        reasons = estimate["doubt"] if self._doubts and not estimate["lost"] else ()
+        reasons = estimate.doubt if self._doubts and not estimate.lost else ()
         self._since = {reason: self._since.get(reason, time) for reason in reasons}
         for reason, since in self._since.items():
             if time - since > LASTING_SECONDS and self._may_say(reason, time):
                 self._since[reason] = math.inf
-                tags = [t for t, own in estimate.get("tags", {}).items() if reason in own["doubt"]]
+                tags = [t for t, own in estimate.tags.items() if reason in own.doubt]
                 of = f" of {listed(tags)}" if tags else ""
-                log.warning("node %s doubts its estimate%s: %s", self._node, of, MEANINGS[reason])
+                log.warning("node %s doubts its estimate%s: %s", self._node, of, DOUBTS[reason])
 
     def _may_say(self, what: str, time: float) -> bool:
         if abs(time - self._said_at.get(what, -math.inf)) < QUIET_SECONDS:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from phimesh.core.arrays import Array
+from phimesh.core.thinning import Thinned
 from phimesh.problems.sensor_models import Model
-from phimesh.results.thinning import Thinned
 from phimesh.scenario.model import BuiltScenario
 
 PERCENTILES = (5, 25, 50, 75, 95)
@@ -17,12 +17,11 @@ POOR_FIT_ADVICE = (
     "Check the sensors' scale and positions, and that the method can keep up. "
     "If they are just noisy, and the scenario states method.noise, raise it or remove it."
 )
-USUAL_NOISE = {"ranges": 0.2, "linear": 0.2, "rssi": 6.0}
 
 
 def usual_noise(scenario: BuiltScenario) -> float:
     """What to judge residuals by, where no tracker has learnt the noise."""
-    return scenario.spec.method.noise or USUAL_NOISE.get(scenario.spec.problem.kind, math.inf)
+    return scenario.spec.method.noise or getattr(scenario.spec.problem, "tolerated_noise", math.inf)
 
 
 class Residuals:

@@ -1,8 +1,9 @@
 """Which estimates are news to a home automation system, whose recorder stores every change."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+
+from phimesh.core.arrays import Array
+from phimesh.core.estimate import Estimate
 
 # A move or a change of doubt is passed on this soon, and anything less this seldom.
 NEWS_SECONDS, DRIFT_SECONDS = 0.5, 10.0
@@ -12,30 +13,29 @@ MOVE_SIGMAS = 3.0
 MOVE_STEPS = 6.0
 
 
-class Steady:
+class Deadband:
     def __init__(self) -> None:
-        self._sent: Mapping[str, Any] | None = None
+        self._sent: Estimate | None = None
         self._sent_at = -math.inf
-        self._x: list[float] | None = None
+        self._x: Array | None = None
         self._step, self._steps = 0.0, 0
 
     def forget(self) -> None:
         """The broker may have lost what it retained."""
         self._sent = None
 
-    def is_news(self, estimate: Mapping[str, Any], now: float) -> bool:
-        x, sent, waited = estimate["x"], self._sent, now - self._sent_at
+    def is_news(self, estimate: Estimate, now: float) -> bool:
+        x, sent, waited = estimate.x, self._sent, now - self._sent_at
         if self._x is not None:
             self._steps += 1
             self._step += (math.dist(x, self._x) - self._step) / min(self._steps, 100)
         self._x = x
         if sent is not None and waited < DRIFT_SECONDS:
-            tracked = "sd" in estimate and "doubt" in estimate
             tremor = MOVE_STEPS * self._step
-            if tracked:
-                tremor = MOVE_SIGMAS * min(math.hypot(*estimate["sd"]), math.hypot(*sent["sd"]))
-            moved = math.dist(x, sent["x"]) > max(tremor, SMALLEST_MOVE)
-            changed = tracked and any(estimate[key] != sent[key] for key in ("lost", "doubt"))
+            if estimate.sd is not None and sent.sd is not None:
+                tremor = MOVE_SIGMAS * min(math.hypot(*estimate.sd), math.hypot(*sent.sd))
+            moved = math.dist(x, sent.x) > max(tremor, SMALLEST_MOVE)
+            changed = (estimate.lost, estimate.doubt) != (sent.lost, sent.doubt)
             if waited < NEWS_SECONDS or not (moved or changed):
                 return False
         self._sent, self._sent_at = estimate, now
