@@ -16,7 +16,7 @@ from phimesh.wire.state import StateCodec
 
 
 @dataclass(frozen=True)
-class Ground:
+class ScenarioFacts:
     """The facts of a scenario that decide whether a fault can happen in it."""
 
     has_readings: bool
@@ -112,7 +112,7 @@ class Fault(Section):
         """How far the node's clock jumps when the fault starts."""
         return 0.0
 
-    def flaw(self, ground: Ground) -> str | None:
+    def flaw(self, facts: ScenarioFacts) -> str | None:
         """Why it cannot happen in such a scenario, if it cannot."""
         return None
 

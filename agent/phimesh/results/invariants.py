@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from phimesh.core.arrays import Array, Mask, norm
+from phimesh.faults.kinds import BY_KIND, Fault, Join, Trait
 from phimesh.results.rows import Block
 from phimesh.scenario.model import BuiltScenario
 
@@ -111,7 +112,6 @@ class Invariants:
 def absences(kind: str, start: int, stop: int | None, nodes: Iterable[str] = ()) -> list[Absence]:
     """When a fault explains missing rows. With no `nodes`, it does so for all."""
     named, end = frozenset(nodes) or None, math.inf if stop is None else stop
-    if kind == "join":
+    if (fault := BY_KIND.get(kind, Fault)) is Join:
         return [Absence(0, start, named), *([Absence(end, math.inf, named)] if stop else [])]
-    silences = kind in ("crash", "pause", "freeze", "clock", "broker")
-    return [Absence(start, end, named)] if silences else []
+    return [Absence(start, end, named)] if Trait.SKIPS_ROUNDS in fault.traits else []

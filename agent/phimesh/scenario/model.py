@@ -14,7 +14,7 @@ from phimesh.core.node import NodeConfig
 from phimesh.core.sets import Constraint
 from phimesh.core.sets.repeated import for_tags
 from phimesh.errors import InputError, suggest
-from phimesh.faults.base import Fault, Ground, LinkFault
+from phimesh.faults.base import Fault, LinkFault, ScenarioFacts
 from phimesh.field_types import MAX_NAME_LENGTH
 from phimesh.inputs.code import existing
 from phimesh.inputs.options import UserFunctions, refuse_stand_ins
@@ -154,7 +154,7 @@ class BuiltScenario:
                 heard_by = ", ".join(self.network.out_neighbours(source))
                 return f"there is no link {source} → {target}. {source} sends to {heard_by}."
         mixes_decision = self.config.method.mixes_decision
-        return fault.flaw(Ground(self.problem.has_sensor, mixes_decision, rewires, injected))
+        return fault.flaw(ScenarioFacts(self.problem.has_sensor, mixes_decision, rewires, injected))
 
     def require_node(self, name: str) -> str:
         if name not in self.network.index:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 from phimesh.experiments.chaos.dice import Keys
+from phimesh.faults.kinds import BY_KIND, LinkFault
 from phimesh.scenario.model import BuiltScenario
 
 Test: TypeAlias = Callable[[list[Keys]], bool]
@@ -15,7 +16,6 @@ MAX_LISTED_LINKS = 32
 _SMALLEST = {"probability": 0.01, "rounds": 1, "jitter": 1, "size": 0.1, "sd": 1e-3}
 _OPTIONAL = {"burst": 2, "drift": 0.01, "offset": 0.1}
 _KNOBS = "nodes", "stop", *_SMALLEST, *_OPTIONAL, "groups", "links"
-_ON_ALL_LINKS = "loss", "delay", "duplicate", "garbage", "noise"
 _LARGE = 100
 
 
@@ -83,9 +83,9 @@ class Shrinker:
             if _length(fault) > 1:
                 middle = fault["start"] + _length(fault) // 2
                 yield from (fault | {"stop": middle}, fault | {"start": middle})
-        elif key == "links" and fault["kind"] in _ON_ALL_LINKS and not value:
+        elif key == "links" and not value and "groups" not in fault:
             links = self._scenario.network.links
-            if len(links) <= MAX_LISTED_LINKS:
+            if issubclass(BY_KIND[fault["kind"]], LinkFault) and len(links) <= MAX_LISTED_LINKS:
                 yield from (fault | {key: part} for part in _halves([list(e) for e in links]))
         elif not value or (key, fault["kind"]) == ("size", "lie"):  # a smaller lie is no milder
             return

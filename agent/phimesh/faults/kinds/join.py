@@ -2,7 +2,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from phimesh.faults.base import Ground, NodeFault, Trait
+from phimesh.faults.base import NodeFault, ScenarioFacts, Trait
 from phimesh.field_types import Name
 
 
@@ -16,9 +16,9 @@ class Join(NodeFault):
     def absent(self, t: int) -> bool:
         return not self.active(t)
 
-    def flaw(self, ground: Ground) -> str | None:
-        if ground.injected:
+    def flaw(self, facts: ScenarioFacts) -> str | None:
+        if facts.injected:
             return "a node that is running has joined already. Start a new one with `phimesh node`."
-        if ground.rewires:
+        if facts.rewires:
             return None
         return "a node can join only a network that rewires. Set network.rewire = true."

@@ -2,7 +2,7 @@ from typing import Literal
 
 from phimesh.core.draws import normals
 from phimesh.core.messages import State
-from phimesh.faults.base import Fate, Ground, LinkFault, Site, Strike, Trait
+from phimesh.faults.base import Fate, LinkFault, ScenarioFacts, Site, Strike, Trait
 from phimesh.field_types import NonNegative
 
 
@@ -13,8 +13,8 @@ class LinkNoise(LinkFault):
     sd: NonNegative
     traits = Trait.LOSES_SUMS
 
-    def flaw(self, ground: Ground) -> str | None:
-        if ground.mixes_decision:
+    def flaw(self, facts: ScenarioFacts) -> str | None:
+        if facts.mixes_decision:
             return None
         return "this method mixes no decision to put noise on. Use a sensor fault."
 

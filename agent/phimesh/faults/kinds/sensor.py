@@ -1,6 +1,6 @@
 from typing import Literal
 
-from phimesh.faults.base import Ground, NodeFault
+from phimesh.faults.base import NodeFault, ScenarioFacts
 from phimesh.field_types import Number, Probability
 
 
@@ -16,7 +16,7 @@ class Sensor(NodeFault):
         used = {"bias": {"size"}, "outlier": {"size", "probability"}}.get(self.mode, set())
         return super().idle_keys() | ({"size", "probability"} - used)
 
-    def flaw(self, ground: Ground) -> str | None:
-        if self.mode in ("silent", "stuck") or ground.has_readings:
+    def flaw(self, facts: ScenarioFacts) -> str | None:
+        if self.mode in ("silent", "stuck") or facts.has_readings:
             return None
         return 'this cost has no reading to change. Use the mode "silent" or "stuck".'
