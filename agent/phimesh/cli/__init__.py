@@ -9,6 +9,7 @@ from importlib import import_module
 import click
 
 from phimesh.errors import ExpectationError, InputError, RunError
+from phimesh.version import __version__
 
 COMMANDS = (
     *("run", "sim", "sweep", "chaos", "node", "monitor", "fault"),
@@ -31,7 +32,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="phimesh")
+@click.version_option(__version__)
 def phimesh() -> None:
     """Sensor nodes that track a moving target over MQTT, with no central computer.
 
