@@ -40,7 +40,7 @@ def sensor_advice(scenario: BuiltScenario) -> Iterator[str]:
     if isinstance(keys, PlacedSpec) and (flaw := small_units(scenario.sensors, keys.height)):
         yield flaw
     if isinstance(problem, Sensors):
-        yield from problem.failures
+        yield from problem.warnings
 
 
 def survey_advice(scenario: BuiltScenario, site: Site) -> Iterator[str]:

@@ -76,8 +76,8 @@ class Sensors(Problem):
     """What `check` should say of the files."""
     skipped_examples: dict[str, str] = field(default_factory=dict)
     """Where to find the first reading that was skipped for each reason."""
-    failures: list[str] = field(default_factory=list)
-    """For each sensor whose misfit failed on a recorded reading, where and how it first did."""
+    warnings: list[str] = field(default_factory=list)
+    """What every command should say of the files."""
 
     def __post_init__(self) -> None:
         self.count = len(self.tags) or 1

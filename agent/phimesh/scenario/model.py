@@ -84,7 +84,7 @@ class BuiltScenario:
         refuse_stand_ins(spec.method.options, "method.options")
         self.sensors: dict[str, recordings.SensorRow] = {}
         if isinstance(problem, SensorsSpec):
-            self.sensors = sensors.sensor_rows(problem, raw.folder)
+            self.sensors = sensors.sensor_rows(problem, raw.folder, spec.network.nodes)
         positions = {name: row.coordinates for name, row in self.sensors.items()}
         self.network = build_network(spec.network, positions, spec.seed, raw.folder)
         self.nodes = self.network.nodes

@@ -16,7 +16,7 @@ from phimesh.problems.sensor_models import Model
 from phimesh.problems.sensors import Sensors
 from phimesh.sensors.kinds import AnySensorsSpec, SensorsSpec
 from phimesh.sensors.kinds.misfit import UserMisfit, trial_points
-from phimesh.tables.recordings import Readings, align, read_readings, read_truth
+from phimesh.tables.recordings import Readings, align, mentions, read_readings, read_truth
 from phimesh.tables.sensor_file import SensorRow, SensorRows, read_sensors
 from phimesh.tables.units import degrees
 
@@ -26,8 +26,17 @@ __all__ = ["AnySensorsSpec", "SensorsSpec", "build_sensors", "dimension_of", "se
 NARROW = 0.05
 
 
-def sensor_rows(spec: SensorsSpec, folder: Path) -> SensorRows:
-    return read_sensors(existing(folder / spec.sensors, "problem.sensors"), spec.layout)
+def sensor_rows(spec: SensorsSpec, folder: Path, nodes: object = None) -> SensorRows:
+    """`nodes` is network.nodes. A run's folder lists them, and so keeps the sensors that it had."""
+
+    def is_name(name: str) -> bool:
+        if isinstance(nodes, list):
+            return name in nodes
+        if spec.readings is None:
+            return not name.startswith("# ") and "total" not in name.lower()
+        return mentions(existing(folder / spec.readings, "problem.readings"), name)
+
+    return read_sensors(existing(folder / spec.sensors, "problem.sensors"), spec.layout, is_name)
 
 
 def dimension_of(spec: SensorsSpec, rows: Mapping[str, SensorRow]) -> int:
@@ -57,6 +66,7 @@ def build_sensors(
         spec.stale,
         tuple(spec.tags or ()),
         remarks=list(getattr(rows, "remarks", ())),
+        warnings=list(getattr(rows, "warnings", ())),
     )
     if spec.readings is None:
         return problem
@@ -64,11 +74,11 @@ def build_sensors(
     scaled = _stored_before_scales(spec) if spec.scaled is None else spec.scaled
     failure = partial(_failure, models, omega) if spec.layout == "any" else None
     known = {node: limit for node, limit in limits.items() if node in rows}
-    found = read_readings(path, rows, known, spec.tags, scaled, failure)
+    found = read_readings(path, rows, known, spec.tags, scaled, failure, spec.time_unit)
     truth, remarks = None, list[str]()
     if spec.truth:
         truth_path = existing(folder / spec.truth, "problem.truth")
-        truth, remarks = read_truth(truth_path, problem.coordinates)
+        truth, remarks = read_truth(truth_path, problem.coordinates, spec.time_unit)
     tags = tuple(spec.tags or found.tags)
     if truth and set(truth) == {""} and _stored_before_scales(spec):
         tags = ()  # its truth cannot be split, so it opens as it always did
@@ -76,7 +86,7 @@ def build_sensors(
     problem = replace(problem, tags=tags, scaled=scaled, skipped=dict(found.skipped))
     problem.remarks += [*found.remarks, *remarks, *_unscored(truth or {}, tags, spec.tags is None)]
     problem.skipped_examples = found.examples
-    problem.failures = list(found.failures.values())
+    problem.warnings += [*found.warnings, *found.failures.values()]
     align(problem, nodes, series, None if truth is None else _tracks(truth, tags), path)
     return problem
 

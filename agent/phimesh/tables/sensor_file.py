@@ -1,7 +1,7 @@
 """The sensors file: a row for each sensor."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -28,9 +28,10 @@ class SensorRow:
 
 
 class SensorRows(dict[str, SensorRow]):
-    """The rows by name, and what `check` should say of the file."""
+    """The rows by name, and what `check` and every command should say of the file."""
 
     remarks: list[str]
+    warnings: list[str]
 
 
 def coordinate_columns(table: Table, letter: str) -> list[str]:
@@ -50,9 +51,15 @@ def coordinate_columns(table: Table, letter: str) -> list[str]:
     return names
 
 
-def read_sensors(path: Path, layout: Literal["places", "coefficients", "any"]) -> SensorRows:
+def read_sensors(
+    path: Path,
+    layout: Literal["places", "coefficients", "any"],
+    is_name: Callable[[str], bool] | None = None,
+) -> SensorRows:
+    """`is_name` says whether a row that begins with "# 3" or "Total" is a sensor's."""
     required = {"places": ["x", "y"], "coefficients": ["c1"], "any": []}[layout]
     table = Table(path, ["sensor", *required])
+    table.is_name = is_name or table.is_name
     placed = layout == "places" or (layout == "any" and {"x", "y"} <= table.columns.keys())
     axes = coordinate_columns(table, "x" if placed else "c") if placed or required else []
     rows = SensorRows()
@@ -76,6 +83,7 @@ def read_sensors(path: Path, layout: Literal["places", "coefficients", "any"]) -
     known = [*OVERRIDES, *("z" if placed else "")]
     used = [name for name in ("sensor", *axes, *known) if name in table.columns]
     rows.remarks = list(table.unused(used, known)) if required else []
+    rows.warnings = table.left_out()
     return rows
 
 

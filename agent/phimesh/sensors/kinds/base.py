@@ -30,6 +30,7 @@ class SensorsSpec(ProblemKeys):
     live: LiveSpec | None = None
     tags: Annotated[list[Name], Field(min_length=1, max_length=MAX_TAGS)] | None = None
     scaled: bool | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = None
     huber: Positive | None = None
     stale: Positive | None = None
     min: Number | None = None
