@@ -18,8 +18,10 @@ from phimesh.experiments.sweep import Case, Progress, run_sweep
 from phimesh.experiments.tables import write_tables
 from phimesh.inputs.graph_objects import with_link_lists
 from phimesh.inputs.source import plain
+from phimesh.results.claims import hold
 from phimesh.results.record import Record
 from phimesh.results.rows import Trajectory
+from phimesh.scenario.bundle import as_recorded
 from phimesh.scenario.model import RawScenario
 from phimesh.sim.driver import horizon
 from phimesh.sim.engines import engine_named
@@ -107,18 +109,21 @@ def simulate(
     The engine "agents" runs the whole protocol too, on a broker in memory.
     """
     built, run = scenario._built, engine_named(engine)
+    if (replay := as_recorded(built.raw)) is not built.raw:
+        built = replay.build()
     horizon(built)
     for warning in advice(built):
         log.warning("%s", warning)
-    record = Record(built, None if out is None else Path(out), force)
     most_rounds = math.ceil(horizon(built) / built.spec.record_every)
     trajectory = Trajectory(len(built.nodes), built.problem.dimension, most_rounds)
-    record.listeners.append(trajectory.add)
-    summary = record.close("sim", *run(record, lambda: True), engine=engine)
-    if record.folder is not None and report:
-        from phimesh.results.report import write_report
+    with hold(folder := None if out is None else Path(out)):
+        record = Record(built, folder, force)
+        record.listeners.append(trajectory.add)
+        summary = record.close("sim", *run(record, lambda: True), engine=engine)
+        if record.folder is not None and report:
+            from phimesh.results.report import write_report
 
-        write_report(record.folder)
+            write_report(record.folder)
     whole = trajectory.whole()
     return Result(
         built.nodes,
@@ -156,12 +161,15 @@ def sweep(
         for key, values in plain(vary or {}).items()
     }
     proceed = _heeding(progress)
-    cases = run_sweep(scenario._built.raw, grid, trials, folder, force, proceed, engine, scheduler)
-    if folder is not None:
-        from phimesh.experiments.plots import sweep_page
+    with hold(folder):
+        cases = run_sweep(
+            scenario._built.raw, grid, trials, folder, force, proceed, engine, scheduler
+        )
+        if folder is not None:
+            from phimesh.experiments.plots import sweep_page
 
-        write_tables(folder, cases)
-        sweep_page(scenario.name, cases).write(folder)
+            write_tables(folder, cases)
+            sweep_page(scenario.name, cases).write(folder)
     return cases
 
 
@@ -180,12 +188,12 @@ def chaos(
     A schedule has passed if its `failures` are empty. The other arguments are as for `sweep`.
     """
     search = Search(scenario._built.raw, seeds, first_seed)
-    with workers_at(scheduler) as workers:
-        if out is not None:
-            search.keep_in(Path(out), force)
+    with hold(folder := None if out is None else Path(out)), workers_at(scheduler) as workers:
+        if folder is not None:
+            search.keep_in(folder, force)
         schedules = search.run(workers, _heeding(progress))
-    if out is not None:
-        write_findings(search, Path(out))
+        if folder is not None:
+            write_findings(search, folder)
     return schedules
 
 

@@ -1,14 +1,19 @@
 """The monitor's bookkeeping, fed by hand."""
 
 import json
+import math
+import tracemalloc
 
 import msgpack
+import numpy as np
 import pytest
 
 import phimesh
+from phimesh.core.messages import State
 from phimesh.observe.monitor import Monitor
 from phimesh.results.record import Record
 from phimesh.wire.status import Announcement
+from tests.live import command, sets, summary, table, until
 
 
 def watch(example, story):
@@ -75,3 +80,80 @@ def test_estimates_of_this_release_and_the_first_are_taken_and_others_counted():
     assert monitor.tallies["door"] == {"offset": 0.5}
     assert monitor.record.sensing.estimates["door"].to_json() == ours
     assert monitor.refused == {"malformed": 4}
+
+
+def feed(monitor, first, stop, run):
+    for t in range(first, stop):
+        for node in monitor.record.nodes:
+            state = State(t, 1.0, np.full(2, float(run)), incarnation=run)
+            payload = monitor.record.scenario.codec.encode(state)
+            monitor._on_message(f"phimesh/custom/{node}/state", payload, False)
+        monitor._score()
+
+
+@pytest.mark.parametrize("timing", ["clocked", "lockstep"])
+def test_each_run_of_a_network_that_starts_again_gets_a_folder(tmp_path, timing):
+    keys = {"rounds": 50, "mixing.kind": "plain", "timing": timing, "network.nodes": 3}
+    scenario = phimesh.Scenario.load("custom", keys | {"expect.invariants": True})._built
+    monitor = Monitor(Record(scenario, tmp_path), phimesh.Broker("mqtt://127.0.0.1"))
+    lengths = {tmp_path: 30, tmp_path / "restart-1": 8, tmp_path / "restart-2": 50}
+    for run, length in enumerate(lengths.values(), 1):
+        feed(monitor, 0, length, run)
+    assert monitor.close()["expect"]["invariants"]["passed"] and "invariants" in monitor.failed
+    for run, (folder, length) in enumerate(lengths.items(), 1):
+        assert summary(folder)["rounds"] == length
+        assert {float(row["x1"]) for row in table(folder / "trajectory.csv")} == {run}
+    Record(scenario, tmp_path, force=True)
+    assert not list(tmp_path.glob("restart-*"))
+
+
+def test_it_does_not_grow_while_the_network_is_down():
+    monitor = monitor_of("custom", {"network.nodes": 3})
+    feed(monitor, 0, 3, 1)
+    tracemalloc.start()
+    for _ in range(2000):
+        monitor._score()
+    grown, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert grown < 30_000  # an empty array each time would be 300,000
+
+
+@pytest.mark.slow
+def test_it_outlasts_a_restart_and_exits_3_on_a_failed_expectation(tmp_path, start, private_broker):
+    keys = sets(rounds=10**9, timing="clocked", network__nodes=3, expect__consensus_error=0)
+    options, out = ("custom", *keys, "--broker", private_broker.address), tmp_path / "out"
+    monitor = start("monitor", *options, "--out", out)
+    for folder in out, out / "restart-1":
+        nodes, path = (
+            start("node", *options, "--id=1", "--id=2", "--id=3"),
+            folder / "trajectory.csv",
+        )
+        until(lambda path=path: path.exists() and len(table(path)) > 150)
+        nodes.terminate()
+        nodes.ends()
+    monitor.terminate()
+    monitor.ends(3)
+    assert summary(out)["rounds"] >= 50 <= summary(out / "restart-1")["rounds"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("verb", ["run", "monitor"])
+def test_the_folder_of_live_sensors_replays(tmp_path, verb, start, private_broker, spy):
+    scenario, out = phimesh.Scenario.load("live")._built, tmp_path / "out"
+    options = "--out", out, "--record", tmp_path / "all.csv", "--broker", private_broker.address
+    process = start(verb, "live", *options, *["--processes=1"] * (verb == "run"))
+
+    def publish():
+        for node, row in scenario.sensors.items():
+            centimetres = 100 * math.dist(row.coordinates, [2, 1, 1])
+            spy.publish(f"tele/{node}/SENSOR", json.dumps({"SR04": {"Distance": centimetres}}))
+        return (out / "readings.csv").exists() and len(table(out / "readings.csv")) > 200
+
+    until(publish)
+    process.terminate()
+    process.ends()
+    assert len(table(tmp_path / "all.csv")) == len(table(out / "readings.csv"))
+    command("sim", out, "--out", tmp_path / "again")
+    replayed = phimesh.simulate(phimesh.Scenario.load(out))
+    assert summary(tmp_path / "again")["rounds"] == replayed.summary["rounds"]
+    np.testing.assert_allclose(replayed.x[-1], [[2, 1]] * 4, atol=0.1)

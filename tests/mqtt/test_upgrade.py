@@ -1,16 +1,12 @@
 """A network that is half upgraded."""
 
-import io
-import subprocess
-import tarfile
-
 import numpy as np
 import pytest
 
 import phimesh
-from tests.live import ROOT, sets, settled, until
+from tests.live import sets, settled, until
+from tests.releases import release
 
-FIRST_RELEASE = "04bd400"
 # What the first release sends as `scenario`. A node with any other value is left out by it.
 FINGERPRINTS = {
     "custom": 2273099375,
@@ -33,22 +29,12 @@ def test_fingerprints_are_those_of_the_first_release(example):
     assert phimesh.Scenario.load(name, keys)._built.fingerprint == FINGERPRINTS[example]
 
 
-@pytest.fixture
-def first_release(tmp_path):
-    """The environment in which `python -m phimesh` is the first release."""
-    try:
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE, "agent"])
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip("the first release is taken from git, and this is not a full clone")
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(tmp_path, filter="data")
-    return {"PYTHONPATH": str(tmp_path / "agent")}
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("timing", ["clocked", "lockstep"])
-def test_half_the_agents_may_run_the_first_release(
-    timing, first_release, start, private_broker, spy
+@pytest.mark.parametrize(
+    ("version", "timing"), [("0.1.0", "clocked"), ("0.1.0", "lockstep"), ("0.2.0", "lockstep")]
+)
+def test_half_the_agents_may_run_an_earlier_release(
+    version, timing, tmp_path, start, private_broker, spy
 ):
     method = '{name="zeroth-order",schedule="constant",step=0.005}'
     keys = sets(method=method, rounds=10**9, timing=timing, rate_hz=100, network__nodes=4)
@@ -57,9 +43,12 @@ def test_half_the_agents_may_run_the_first_release(
         ids = [f"--id={name}" for name in names]
         return start("node", "custom", *ids, *keys, "--broker", private_broker.address, env=env)
 
-    old, new = nodes("13", first_release), nodes("24")
+    old, new = nodes("13", release(version, tmp_path)), nodes("24")
     until(lambda: settled(spy, "1234"))
-    assert ["silence" in spy.json("custom", name, "status") for name in "12"] == [False, True]
+    assert ["silence" in spy.json("custom", name, "status") for name in "12"] == [
+        version != "0.1.0",
+        True,
+    ]
     new.kill()
     until(lambda: settled(spy, "13", 0.35))
     new = nodes("24")

@@ -131,9 +131,9 @@ def test_only_force_replaces_a_testbed_and_it_leaves_nothing_stale(compose, tmp_
 
 def test_not_even_force_replaces_another_project(compose, tmp_path):
     (tmp_path / "out/agent").mkdir(parents=True)
-    (tmp_path / "out/agent/work.py").touch()
-    assert "not a testbed" in compose("testbed", "--force", status=2)
-    assert (tmp_path / "out/agent/work.py").exists()
+    (tmp_path / "out/agent/Dockerfile").write_text("mine")
+    assert "agent/Dockerfile, which phimesh did not" in compose("testbed", "--force", status=2)
+    assert (tmp_path / "out/agent/Dockerfile").read_text() == "mine"
 
 
 def test_a_users_file_named_like_an_example_is_not_taken_for_it(compose, tmp_path):

@@ -9,7 +9,6 @@ from phimesh.experiments.chaos import findings
 from phimesh.experiments.chaos.attempt import Schedule
 from phimesh.experiments.chaos.search import MAX_FIRST_SEED, MAX_SEEDS, Search
 from phimesh.experiments.cluster import workers_at
-from phimesh.results.folder import default_folder
 
 MAX_SHOWN = 20
 
@@ -46,8 +45,8 @@ def chaos(
     """Look for faults that break a scenario, and shrink those that do."""
     search = Search(options.read_scenario(source, assignments), seeds, first_seed)
     verdicts.advise(search.scenario)
-    folder = out or default_folder(f"{search.scenario.spec.name}-chaos")
     with workers_at(scheduler) as workers:
+        folder = options.held(out, f"{search.scenario.spec.name}-chaos")
         search.keep_in(folder, force)
         if search.ended:
             click.echo(

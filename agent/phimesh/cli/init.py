@@ -1,4 +1,3 @@
-import shutil
 from pathlib import Path
 
 import click
@@ -6,7 +5,8 @@ import click
 from phimesh.cli import options
 from phimesh.errors import InputError, suggest
 from phimesh.inputs.source import EXAMPLES, example_names
-from phimesh.results.folder import claim
+from phimesh.results.claims import claim, writing_to
+from phimesh.results.ownership import is_plain_file
 from phimesh.scenario.bundle import input_files
 from phimesh.scenario.model import RawScenario
 
@@ -26,7 +26,12 @@ def init(example: str, show: bool, out: Path | None, force: bool) -> None:
         raise InputError(f"there is no example {example!r}. {suggest(example, example_names())}")
     folder, scenario = out or Path(), EXAMPLES / f"{example}.toml"
     files = [scenario, *input_files(RawScenario.read(scenario).build())]
-    claim(folder, [file.name for file in files], force)
-    for file in files:
-        click.echo(f"Wrote {shutil.copyfile(file, folder / file.name)}")
+    # These are written to be edited, so their content cannot show whose they are.
+    earlier = [path for file in files if is_plain_file(folder, path := folder / file.name)]
+    with writing_to(folder):
+        claim(folder, [file.name for file in files], earlier, force, files)
+        for file in files:
+            with (folder / file.name).open("xb") as copy:
+                copy.write(file.read_bytes())
+            click.echo(f"Wrote {copy.name}")
     click.echo(f"Edit, then: phimesh check {folder / scenario.name}")

@@ -1,14 +1,13 @@
-import contextlib
 from pathlib import Path
 
 import click
 
-from phimesh.cli import live_page, options, view
-from phimesh.errors import InputError
+from phimesh.cli import live_page, options, verdicts, view
 from phimesh.launch.process import run_until_signalled
 from phimesh.mqtt.broker import Broker
 from phimesh.observe.metrics import Exporter, NetworkMetrics
 from phimesh.observe.monitor import Monitor
+from phimesh.observe.recording import Recording
 from phimesh.results.record import Record
 
 
@@ -17,13 +16,7 @@ from phimesh.results.record import Record
 @options.overrides
 @options.output("Write a run's folder here. By default nothing is written.")
 @options.report
-@click.option(
-    "--record",
-    "recording",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Save live readings to this CSV, which replays as problem.readings. "
-    "With --out, it is readings.csv there by default.",
-)
+@options.record
 @options.metrics
 @live_page.page_options
 @options.broker("mqtt://host:port or mqtts://host:port.")
@@ -33,7 +26,7 @@ def monitor(
     out: Path | None,
     force: bool,
     report: bool,
-    recording: Path | None,
+    record_to: Path | None,
     metrics_port: int | None,
     metrics_host: str,
     page: live_page.OptionalPage,
@@ -41,20 +34,11 @@ def monitor(
 ) -> None:
     """Watch and score a running network. The agents never depend on it."""
     scenario = options.read_scenario(source, assignments).build()
-    if recording is not None and scenario.live is None:
-        raise InputError(f"--record: {source} has no [problem.live] table, so no readings come.")
-    if out is not None and scenario.live is not None:
-        recording = recording or out / "readings.csv"
-    if recording is not None and recording.exists() and not force:
-        raise InputError(f"{recording}: already exists. Choose another name, or add --force.")
-    exporter = Exporter(metrics_host, metrics_port) if metrics_port else None
-    record = Record(scenario, out, force)
-    with contextlib.ExitStack() as stack:
-        readings = None
-        if recording is not None:
-            recording.parent.mkdir(parents=True, exist_ok=True)
-            readings = stack.enter_context(recording.open("w", encoding="utf-8", newline=""))
-        watcher = Monitor(record, broker, readings)
+    with Recording(scenario, record_to, out, force) as recording:
+        exporter = Exporter(metrics_host, metrics_port) if metrics_port else None
+        record = Record(scenario, out and options.held(out), force)
+        recording.begin(record.folder)
+        watcher = Monitor(record, broker, recording)
         if exporter is not None:
             exporter.registry.register(NetworkMetrics(record, watcher.up))
         page.show(watcher, broker, exporter)
@@ -67,11 +51,12 @@ def monitor(
 
                 run_until_signalled(watcher.watch(update))
         finally:
-            dropped = dict(watcher.refused)
-            summary = record.close("monitor", watcher.seconds, watcher.tallies, dropped=dropped)
+            summary = watcher.close()
             view.conclude(record, summary, report)
-    if recording is not None:
-        counts = (
-            tally.get("readings", {}).get("accepted", 0) for tally in watcher.tallies.values()
-        )
-        click.echo(f"Recorded {sum(counts):,} readings: {recording}")
+    if out is not None and watcher.restarts and report:
+        from phimesh.results.report import write_report
+
+        click.echo(f"Report of the run before the first restart: {write_report(out)}")
+    if recording.path is not None:
+        click.echo(recording.in_words())
+    verdicts.require(watcher.failed)

@@ -46,6 +46,13 @@ report = click.option(
     show_envvar=True,
     help="Without it the command ends sooner, and `phimesh report` can draw it later.",
 )
+record = click.option(
+    "--record",
+    "record_to",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Save live readings to this CSV, which replays as problem.readings. "
+    "A run's folder has them too, as readings.csv.",
+)
 metrics = together(
     setting(
         "metrics-port",
@@ -69,6 +76,15 @@ def output(text: str, required: bool = False) -> Decorator:
         click.option("--out", type=folder, required=required, metavar="DIR", help=text),
         click.option("--force", is_flag=True, help="Replace what an earlier command wrote there."),
     )
+
+
+def held(out: Path | None, name: str = "") -> Path:
+    """The command's folder, which no other may write to until it ends. By default, a new one."""
+    from phimesh.results.claims import hold, new_folder
+
+    folder = out or new_folder(name)
+    click.get_current_context().with_resource(hold(folder))
+    return folder
 
 
 def broker(text: str, required: bool = True) -> Decorator:

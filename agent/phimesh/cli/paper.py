@@ -3,7 +3,9 @@ from pathlib import Path
 import click
 
 from phimesh.cli import options, view
-from phimesh.results.folder import claim, write_json
+from phimesh.results.claims import claim
+from phimesh.results.folder import write_json
+from phimesh.results.ownership import PAPER_FOLDER, experiments_in, results_in
 
 
 @click.command()
@@ -18,10 +20,13 @@ def paper(out: Path, force: bool, quick: bool) -> None:
     from phimesh.paper.findings import findings
     from phimesh.results.page import Page
 
-    claim(out, ["data", "figures", "findings.json", "report.html"], force)
+    options.held(out)
+    claim(out, ["findings.json", "report.html"], experiments_in(out) + results_in(out), force)
     with view.trial_progress() as progress:
         outcomes = run_experiments(
-            out / "data", QUICK if quick else FULL, lambda name, *count: progress(*count, name)
+            out / PAPER_FOLDER,
+            QUICK if quick else FULL,
+            lambda name, *count: progress(*count, name),
         )
     found = findings(outcomes)
     write_json(out / "findings.json", found)

@@ -4,7 +4,9 @@ import click
 
 from phimesh.cli import options
 from phimesh.errors import InputError, listed
-from phimesh.results.folder import claim, default_folder
+from phimesh.results.claims import claim
+from phimesh.results.ownership import report_in
+from phimesh.results.salvage import cut_short_note, is_cut_short, salvage
 
 MAX_RUNS = 12
 
@@ -21,13 +23,21 @@ def report(folders: tuple[Path, ...], out: Path | None, force: bool) -> None:
 
     if len(folders) > MAX_RUNS:
         raise InputError(f"at most {MAX_RUNS} runs can be compared. For more, use `phimesh sweep`.")
-    runs = [load_run(folder) for folder in folders]
-    out = out or (folders[0] if len(runs) == 1 else default_folder("comparison"))
     # A run's own report is made from its files, so writing it again loses nothing.
-    if len(runs) > 1 or out.resolve() != folders[0].resolve():
-        claim(out, ["report.html", "figures"], force)
+    own = len(folders) == 1 and (out is None or out.resolve() == folders[0].resolve())
+    if own and folders[0].is_dir():
+        options.held(folders[0])
+    runs = [salvage(folder) if is_cut_short(folder) else load_run(folder) for folder in folders]
+    cut_short = [cut_short_note(run) for run in runs if is_cut_short(run.folder)]
+    out = folders[0] if own else options.held(out, "comparison")
+    if not own and not force:
+        claim(out, ["report.html"], report_in(out), force)
     try:
-        path = (run_page(runs[0]) if len(runs) == 1 else comparison_page(runs)).write(out)
+        page = run_page(runs[0]) if len(runs) == 1 else comparison_page(runs)
+        page.notes = [*cut_short, *page.notes]
+        path = page.write(out)
     except (LookupError, TypeError, AttributeError) as error:
         raise damaged(listed(folders), error) from error
+    for note in cut_short:
+        click.echo(note)
     click.echo(f"Report: {path}\nFigures: {out / 'figures'}")

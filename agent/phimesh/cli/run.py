@@ -13,7 +13,7 @@ from phimesh.machine import reserve_descriptors
 from phimesh.mqtt.broker import Broker
 from phimesh.observe.metrics import AgentMetrics, Exporter, NetworkMetrics
 from phimesh.observe.operator import probe
-from phimesh.results.folder import default_folder
+from phimesh.observe.recording import Recording
 from phimesh.results.record import Record
 from phimesh.results.verdicts import refuse_unknowable
 
@@ -23,6 +23,7 @@ from phimesh.results.verdicts import refuse_unknowable
 @options.overrides
 @options.output("The run's folder. By default, a new one under runs/.")
 @options.report
+@options.record
 @click.option(
     "--processes",
     type=click.IntRange(1),
@@ -39,6 +40,7 @@ def run(
     out: Path | None,
     force: bool,
     report: bool,
+    record_to: Path | None,
     processes: int | None,
     control: bool,
     metrics_port: int | None,
@@ -53,13 +55,15 @@ def run(
     n = len(scenario.nodes)
     processes = plan_processes(n, processes)
     reserve_descriptors(2 * processes + (n if broker is None else math.ceil(n / processes)))
+    recording = Recording(scenario, record_to, out, force)
     exporter = Exporter(metrics_host, metrics_port) if metrics_port else None
     if broker is not None and not run_until_signalled(probe(broker)):
         raise click.Abort
     interrupted = view.catch_interruption()
     with contextlib.ExitStack() as stack:
         server = broker or stack.enter_context(PrivateBroker())
-        record = Record(scenario, out or default_folder(scenario.spec.name), force)
+        record = Record(scenario, options.held(out, scenario.spec.name), force)
+        stack.enter_context(recording).begin(record.folder)
         where = (
             f"a private {server.name} at {server.address}"
             if isinstance(server, PrivateBroker)
@@ -75,9 +79,10 @@ def run(
             exporter.registry.register(AgentMetrics(supervisor.live_tallies))
         page.show(supervisor, supervisor.broker, exporter)
         try:
-            with view.run_progress(record) as draw:
+            with view.run_progress(record) as draw, recording.listening(supervisor.broker) as check:
 
                 def proceed() -> bool:
+                    check()
                     draw()
                     page.update()
                     return not interrupted.is_set()
@@ -89,6 +94,8 @@ def run(
                 record.invariants.report("dead", f"node {node} was killed from outside")
             summary = record.close("run", supervisor.seconds, supervisor.tallies)
             view.conclude(record, summary, report)
+    if recording.path is not None:
+        click.echo(recording.in_words())
     view.require_some_cost(summary)
     verdicts.require(summary["expect"])
     if supervisor.casualties:

@@ -10,10 +10,13 @@ from phimesh.experiments.pool import LocalCores
 from phimesh.experiments.sweep import MAX_TRIALS, Case, Sweep
 from phimesh.experiments.tables import diverged, in_words, trial_notes, write_trials
 from phimesh.experiments.trials import trial_of
-from phimesh.results.folder import default_folder, write_json
+from phimesh.results.claims import refuse_others_files
+from phimesh.results.folder import write_json
+from phimesh.results.ownership import results_in
 from phimesh.results.record import Record
 from phimesh.results.stored import load_run
 from phimesh.results.verdicts import refuse_unknowable, withheld
+from phimesh.scenario.bundle import as_recorded
 from phimesh.scenario.model import BuiltScenario
 from phimesh.sim.driver import horizon
 from phimesh.sim.engines import ENGINES, engine_named
@@ -22,6 +25,7 @@ from phimesh.sim.single import Tallies
 if TYPE_CHECKING:
     from phimesh.results.style import Plate
 
+TRIALS_FILES = "trials.csv", "trials.json", "trials.jsonl"
 engine_option = click.option(
     "--engine",
     type=click.Choice(list(ENGINES)),
@@ -54,11 +58,11 @@ def sim(
     engine: str,
 ) -> None:
     """Run the same nodes in virtual time, with no broker."""
-    scenario = options.read_scenario(source, assignments).build()
+    scenario = as_recorded(options.read_scenario(source, assignments)).build()
     horizon(scenario)
     refuse_unknowable(scenario, more_faults=False)
     verdicts.advise(scenario)
-    folder = out or default_folder(scenario.spec.name)
+    folder = options.held(out, scenario.spec.name)
     if trials:
         summary = _with_trials(scenario, folder, force, report, trials, engine)
     else:
@@ -87,6 +91,7 @@ def _with_trials(
     sweep = Sweep(scenario.raw, {}, trials, engine)
     journal = Journal(folder, "trials", sweep.options, sweep.identity)
     interrupted = view.catch_interruption()
+    refuse_others_files(folder, TRIALS_FILES, results_in(folder))
     resumed = journal.begun and not force
     entries = journal.resume() if resumed else []
     sweep.follow(journal, entries)

@@ -80,7 +80,7 @@ def sweep(
     grid = Sweep(raw, _grid(variations), trials, engine)
     verdicts.warn(grid.advice)
     with workers_at(scheduler) as workers:
-        grid.keep_in(out, force)
+        grid.keep_in(options.held(out), force)
         with view.trial_progress() as progress:
             cases = grid.run(progress, workers)
     write_tables(out, cases)

@@ -2,13 +2,15 @@
 
 import json
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from phimesh.errors import InputError
-from phimesh.results.folder import FORMAT, claim, write_json
-from phimesh.scenario.bundle import sources, write_bundle
+from phimesh.results.claims import claim_for, refuse_others_files
+from phimesh.results.folder import FORMAT, write_json
+from phimesh.results.ownership import results_in
+from phimesh.scenario.bundle import write_bundle
 from phimesh.scenario.identity import Identity, as_json
 from phimesh.scenario.model import BuiltScenario
 from phimesh.version import __version__
@@ -37,12 +39,13 @@ class Journal:
     def how_to_go_on(self) -> str:
         return f"To go on, give the same command with --out {self._folder}."
 
-    def open(self, scenario: BuiltScenario, files: Iterable[str], force: bool) -> list[Any]:
+    def open(self, scenario: BuiltScenario, files: Collection[str], force: bool) -> list[Any]:
         """The entries so far. If there is no plan, or with `force`, begin anew and take `files`."""
         if self.begun and not force:
+            refuse_others_files(self._folder, files, results_in(self._folder))
             return self.resume()
-        names = (self._plan.name, self._entries.name, "scenario.toml", "files", *files)
-        claim(self._folder, names, force, sources(scenario))
+        claim_for(scenario, self._folder, (self._plan.name, self._entries.name, *files), force)
+        self._entries.touch()  # which shows that the scenario beside it is a copy
         write_bundle(scenario, self._folder)
         self.begin()
         return []

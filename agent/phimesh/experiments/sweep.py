@@ -19,6 +19,7 @@ from phimesh.experiments.trials import Trial, TrialJob, jobs_for, trial_seed
 from phimesh.results.intervals import interval
 from phimesh.results.scoring import known
 from phimesh.results.verdicts import Verdicts, refuse_unknowable, worst_of
+from phimesh.scenario.bundle import as_recorded
 from phimesh.scenario.expect import ExpectSpec
 from phimesh.scenario.identity import Identity
 from phimesh.scenario.model import RawScenario
@@ -27,7 +28,7 @@ from phimesh.sim.engines import engine_named
 
 MAX_CASES = 1000
 MAX_TRIALS = 20_000
-SWEEP_FILES = "trials.csv", "summary.csv", "curves.csv", "report.html", "figures"
+SWEEP_FILES = "trials.csv", "summary.csv", "curves.csv", "report.html"
 
 Progress = Callable[[int, int], bool]
 """Hears how many of how many are done, and stops the work by saying no."""
@@ -81,7 +82,7 @@ class Sweep:
             )
         engine_named(engine)
         points = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
-        self.raws = [raw.having(point) for point in points]
+        self.raws = [as_recorded(raw.having(point)) for point in points]
         self.cases = [
             Case(point, expect=one.validate().expect)
             for point, one in zip(points, self.raws, strict=True)

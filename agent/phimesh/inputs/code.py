@@ -1,8 +1,10 @@
 """Users' Python, named as "file.py:function"."""
 
+import contextlib
 import importlib.util
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -11,6 +13,18 @@ from typing import Any
 from phimesh.core.draws import digest
 from phimesh.errors import InputError, suggest
 from phimesh.inputs.source import EXAMPLES
+
+_forbidden = ContextVar("forbidden", default=False)
+
+
+@contextlib.contextmanager
+def no_code() -> Iterator[None]:
+    """Within this, a key that names Python is refused, and its file is not run."""
+    token = _forbidden.set(True)
+    try:
+        yield
+    finally:
+        _forbidden.reset(token)
 
 
 def split(reference: str) -> tuple[str, str]:
@@ -21,6 +35,8 @@ def split(reference: str) -> tuple[str, str]:
 def resolve(reference: str | Callable[..., Any], key: str, folder: Path) -> Callable[..., Any]:
     if callable(reference):
         return reference
+    if _forbidden.get():
+        raise InputError(f"{key}: names code, which this command does not run.")
     file, name = split(reference)
     if not file.endswith(".py") or not name:
         raise InputError(f'{key}: {reference!r} names no code. Write it as "file.py:name".')

@@ -133,7 +133,8 @@ class Supervisor:
 
     def _absorb(self, worker: WorkerHandle, report: Report) -> None:
         worker.round, worker.ready, worker.crashed = report.round, report.ready, report.crashed
-        self._rows.append(report.rows)
+        if len(report.rows):
+            self._rows.append(report.rows)
         for node, estimate in report.estimates:
             self.record.sensing.add_estimate(node, estimate)
         for node, status in report.statuses:

@@ -8,6 +8,7 @@ from typing import Any
 
 from phimesh.errors import InputError
 from phimesh.protocol.orders import parse_fault
+from phimesh.results.folder import write_whole
 from phimesh.results.record import MAX_SPANS, Record, Span
 from phimesh.scenario.bundle import SCENARIO_FILE, as_toml
 from phimesh.wire.state import MAX_ROUND
@@ -116,6 +117,4 @@ class InjectedFaults:
         ]
         injected = [{k: v for k, v in fault.items() if v is not None} for fault in injected]
         keys |= {**extra, "faults": self._scheduled + injected}
-        draft = path.with_suffix(".tmp")
-        draft.write_text(as_toml(keys), encoding="utf-8")
-        draft.replace(path)
+        write_whole(path, as_toml(keys))

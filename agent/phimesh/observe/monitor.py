@@ -9,19 +9,23 @@ import statistics
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from typing import Any, TextIO
+from itertools import count
+from typing import Any
 
 from phimesh.core.arrays import Array
 from phimesh.core.estimate import SETTLING_SECONDS
 from phimesh.core.messages import Refused, State
-from phimesh.errors import RunError, listed
+from phimesh.errors import listed
 from phimesh.mqtt.broker import Broker
 from phimesh.mqtt.connection import Connection
 from phimesh.observe.injected import InjectedFaults
 from phimesh.observe.members import Members
 from phimesh.observe.readings import HeardReadings
+from phimesh.observe.recording import Recording
+from phimesh.results.ownership import RESTART_FOLDER
 from phimesh.results.record import Record
 from phimesh.results.rows import Rows
+from phimesh.results.verdicts import Verdicts, failed, in_words
 from phimesh.wire import topics
 from phimesh.wire.status import MAX_JSON_BYTES, Announcement
 
@@ -36,20 +40,25 @@ MAX_BUFFERED_ROWS = 50_000
 
 
 class Monitor:
-    def __init__(self, record: Record, broker: Broker, readings: TextIO | None = None) -> None:
-        """Valid live readings are written to `readings`, as a CSV that replays."""
+    def __init__(self, record: Record, broker: Broker, recording: Recording | None = None) -> None:
         scenario, name = record.scenario, record.scenario.spec.name
         self.record = record
         self.tallies: dict[str, dict[str, Any]] = defaultdict(dict)
         self.refused: Counter[str] = Counter()
         self.seconds = 0.0
+        self.restarts = 0
+        self.failed: Verdicts = {}
+        """The expectations that any run has failed."""
+        self._out, self._recording = record.folder, recording
         self._scenario, self._rows = scenario, Rows(scenario.problem.dimension)
         self._injected = InjectedFaults(record)
         self._members = Members(record, self._injected)
         self._roster = self._members.roster
-        self._readings = HeardReadings(scenario, readings, self._settled)
+        self._readings = self._hear_readings()
         self._latest: dict[str, tuple[State, float]] = {}
         self._last_heard: dict[str, int] = {}
+        self._recorded_as: dict[str, int | None] = {}
+        """Each node's incarnation when it last kept up with the record."""
         self._first_row_at: float | None = None
         self._complaints: set[tuple[str, str]] = set()
         record.sensing.logs_suspects = True
@@ -62,6 +71,10 @@ class Monitor:
             who="the monitor",
             keepalive=30,
         )
+
+    def _hear_readings(self) -> HeardReadings:
+        keep = None if self._recording is None else self._recording.add
+        return HeardReadings(self._scenario, keep, self._settled)
 
     def up(self) -> dict[str, bool]:
         limit, now = max(SILENT_SECONDS, 3 / self._scenario.spec.rate_hz), time.monotonic()
@@ -99,9 +112,35 @@ class Monitor:
             link.cancel()
             await asyncio.wait([link], timeout=1.0)
             self._score()
-            self._injected.close()
-            for node, tally in self._readings.tallies().items():
-                self.tallies[node] |= tally
+
+    def close(self) -> dict[str, Any]:
+        """End the record of the present run, and give its summary."""
+        self._injected.close()
+        for node, tally in self._readings.tallies().items():
+            self.tallies[node] |= tally
+        dropped = dict(self.refused)
+        summary = self.record.close("monitor", self.seconds, self.tallies, dropped=dropped)
+        self.failed |= {key: summary["expect"][key] for key in failed(summary["expect"])}
+        return summary
+
+    def _start_again(self) -> None:
+        """Each run gets a folder of its own, since the rounds count from 0 again."""
+        self.restarts += 1
+        if self._out is not None:
+            verdicts = self.close()["expect"]
+            for key in failed(verdicts):
+                log.warning("FAIL  %s: %s", key, in_words(key, verdicts[key]))
+            names = (self._out / f"{RESTART_FOLDER}{k}" for k in count(self.restarts))
+            self.record.begin(folder := next(path for path in names if not path.exists()))
+            self.record.sensing.logs_suspects = True
+            if self._recording is not None:
+                self._recording.begin(folder)
+            log.info("the network has started again. Its new run is recorded in %s", folder)
+            self._readings, self._first_row_at = self._hear_readings(), None
+            self.refused.clear()
+        self.record.rewind()
+        self._injected.forget()
+        self._members.forget()
 
     def _finished(self) -> bool:
         rounds = self._scenario.rounds
@@ -138,6 +177,8 @@ class Monitor:
         if not (0 <= step <= MAX_SKEW_ROUNDS or message.round - 1 == before):
             return
         self._latest[node] = message, now
+        if message.round + 1 >= self.record.scorer.rounds:
+            self._recorded_as[node] = message.incarnation
         if step:
             self._first_row_at = self._first_row_at or now
             self.seconds = now - self._first_row_at
@@ -164,10 +205,12 @@ class Monitor:
     def _score(self) -> None:
         """Close the rounds that every live node has passed."""
         rows = self._rows.drain()
-        self._readings.flush()
+        if self._recording is not None:
+            self._recording.flush()
         if not self._latest:
             return
-        up = [self._latest[node][0].round for node, up in self.up().items() if up]
+        live = {node: self._latest[node][0] for node, up in self.up().items() if up}
+        up = [state.round for state in live.values()]
         middle = statistics.median_low(up or [max(s.round for s, _ in self._latest.values())])
         if up and not self._scenario.clocked:  # round 0 is not over until the last node has begun
             unheard = (node for node in self._scenario.nodes if node not in self._latest)
@@ -177,11 +220,10 @@ class Monitor:
             MAX_SKEW_ROUNDS if not self._scenario.clocked else 2 * self._scenario.spec.rate_hz + 2
         )
         slowest = min((t for t in up if t >= middle - skew), default=middle)
-        if len(up) > len(self._scenario.nodes) / 2 and middle + skew < self.record.scorer.rounds:
-            if self.record.folder is not None:
-                raise RunError("the network has started again, so the record of its last run ends.")
-            self.record.rewind()
-            self._injected.forget()
-            self._members.forget()
+        # After a short run the count falls by less than the skew, and only incarnations tell.
+        reborn = all(state.incarnation != self._recorded_as.get(n) for n, state in live.items())
+        behind = middle + (1 if reborn else skew) < self.record.scorer.rounds
+        if len(live) > len(self._scenario.nodes) / 2 and behind:
+            self._start_again()
         self.record.add(rows[rows[:, 1] < middle + skew], slowest + 1)
         self._injected.save()

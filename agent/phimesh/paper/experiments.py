@@ -7,7 +7,9 @@ from typing import Any
 
 from phimesh import Case, Scenario, simulate, sweep
 from phimesh.errors import RunError
+from phimesh.experiments.sweep import SWEEP_FILES
 from phimesh.experiments.tables import write_tables
+from phimesh.results.claims import claim
 from phimesh.results.stored import StoredRun, load_run
 
 BASELINES = ("mirror-descent", "gradient-tracking", "pseudoconvex")
@@ -74,7 +76,7 @@ def run_experiments(
         name: str, scenario: Scenario, vary: Mapping[str, Sequence[Any]], trials: int
     ) -> list[Case]:
         cases = sweep(scenario, vary, trials, progress=lambda *count: progress(name, *count))
-        (folder / name).mkdir(parents=True)
+        claim(folder / name, SWEEP_FILES, (), force=False)
         write_tables(folder / name, cases)
         return cases
 

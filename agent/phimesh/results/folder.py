@@ -1,66 +1,18 @@
-"""Output folders, and the plain files in them."""
+"""The plain files of an output folder."""
 
 import csv
 import json
+import logging
 import math
-import shutil
+import secrets
 from collections.abc import Iterable, Sequence
-from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
-from phimesh.errors import InputError, listed
 from phimesh.tables.table import as_cell
-from phimesh.wire.topics import escape
 
+log = logging.getLogger("phimesh")
 FORMAT = 1
-RUN_FILES = (
-    "trajectory.csv",
-    "series.csv",
-    "estimates.csv",
-    "summary.json",
-    "network.json",
-    "trials.csv",
-    "trials.json",
-    "trials.jsonl",
-    "report.html",
-    "scenario.toml",
-    "files",
-    "figures",
-)
-
-
-def default_folder(name: str) -> Path:
-    stem = f"{escape(name)}-{datetime.now():%Y%m%d-%H%M%S}"
-    candidates = (Path("runs") / (stem if k == 1 else f"{stem}-{k}") for k in count(1))
-    return next(path for path in candidates if not path.exists())
-
-
-def claim(folder: Path, names: Iterable[str], force: bool, inputs: Iterable[Path] = ()) -> None:
-    """Make `folder` ready to take these files. Unless forced, refuse to replace any."""
-    taken = [folder / name for name in names if (folder / name).exists()]
-    for source in inputs:
-        if any(source.resolve().is_relative_to(path.resolve()) for path in taken):
-            raise InputError(
-                f"{folder}: writing here would replace {source}. Choose another --out."
-            )
-    if taken and not force:
-        raise InputError(
-            f"{folder}: already holds {listed(path.name for path in taken)}. "
-            "Choose another --out, or add --force to replace them."
-        )
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in taken:
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink()
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written: {error.strerror}. Choose another --out."
-        ) from error
 
 
 def cell(value: object) -> object:
@@ -79,4 +31,26 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
 
 def write_json(path: Path, content: Any) -> None:
     text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
-    path.write_text(text + "\n", encoding="utf-8")
+    write_whole(path, text + "\n")
+
+
+def write_whole(path: Path, text: str) -> None:
+    """A kill or a full disk leaves the file as it was, and never half written."""
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_new(path: Path, content: bytes) -> None:
+    """For a file that can be done without, if one of the user's has its name."""
+    try:
+        with path.open("xb") as file:
+            file.write(content)
+    except FileExistsError:
+        log.warning("%s is not phimesh's, and is kept. Move it to have that name written.", path)
+    except OSError:
+        path.unlink(missing_ok=True)
+        raise

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import jinja2
 
+from phimesh.results.claims import claim
+from phimesh.results.ownership import report_in
 from phimesh.results.rendering import embed
 from phimesh.results.style import Plate, styled
 
@@ -38,6 +40,7 @@ class Page:
         files = folder / "figures" if figure_files else None
         with styled():
             drawn = list(self.plates)
+        claim(folder, ["report.html"], report_in(folder, figure_files), force=True)
         plates = zip(drawn, embed(drawn, files), strict=True)
         html = environment.get_template("page.html").render({**vars(self), "plates": plates})
         path = folder / "report.html"

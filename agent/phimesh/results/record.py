@@ -6,23 +6,25 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from phimesh.core.arrays import Array
-from phimesh.faults.kinds import Join
-from phimesh.results.folder import FORMAT, RUN_FILES, cell, claim, write_csv, write_json
+from phimesh.faults.kinds import Fault, Join
+from phimesh.results.claims import claim_for
+from phimesh.results.folder import FORMAT, cell, write_csv, write_json
 from phimesh.results.invariants import Invariants, absences
 from phimesh.results.recovery import recoveries, slowest_recovery
 from phimesh.results.rows import Assembler, Block
 from phimesh.results.scoring import Scorer, known
-from phimesh.results.sensing import SensingRecord
+from phimesh.results.sensing import ESTIMATES_FILE, SensingRecord
 from phimesh.results.verdicts import judge, refuse_unknowable
-from phimesh.scenario.bundle import sources, write_bundle
+from phimesh.scenario.bundle import READINGS_FILE, write_bundle
 from phimesh.scenario.model import BuiltScenario
 from phimesh.version import __version__
 
+RUN_FILES = "trajectory.csv", "series.csv", "summary.json", "network.json", "report.html"
 MAX_SPANS = 2000
 MAX_JOINERS = 256
 _TALLIED = "queries", "failures", "missed_ticks"
@@ -36,29 +38,39 @@ class Span:
     start: int
     stop: int | None
 
+    @classmethod
+    def of(cls, fault: Fault) -> Self:
+        return cls(fault.describe(), fault.start, fault.stop)
+
 
 class Record:
     def __init__(
         self, scenario: BuiltScenario, folder: Path | None = None, force: bool = False
     ) -> None:
-        spec, problem = scenario.spec, scenario.problem
         refuse_unknowable(scenario)
-        self.scenario, self.folder = scenario, folder
+        self.scenario = scenario
         self.nodes = list(scenario.nodes)
         """The scenario's nodes, and then those that it does not name, as they join."""
         self._first_rounds: Array
         self.rewind()
-        self.spans = {
-            str(k): Span(f.describe(), f.start, f.stop) for k, f in enumerate(spec.faults)
-        }
+        self.spans = {str(k): Span.of(fault) for k, fault in enumerate(scenario.spec.faults)}
         self.listeners: list[Callable[[Block], None]] = []
         self._names = [_quoted(name) for name in scenario.nodes]
+        self.begin(folder, force)
+
+    def begin(self, folder: Path | None, force: bool = False) -> None:
+        """Write to this folder from now on."""
+        scenario = self.scenario
+        self.folder: Path | None = folder
         if folder is not None:
-            claim(folder, RUN_FILES, force, sources(scenario))
-            write_bundle(scenario, folder)
-            axes = [f"x{k + 1}" for k in range(problem.dimension)]
+            names = [*RUN_FILES, *[ESTIMATES_FILE] * bool(scenario.estimate_stride)]
+            claim_for(scenario, folder, names + [READINGS_FILE] * bool(scenario.live), force)
+            axes = [f"x{k + 1}" for k in range(scenario.problem.dimension)]
             write_csv(folder / "trajectory.csv", ["round", "time", "node", "phi", *axes], [])
-        self.sensing = SensingRecord(scenario, folder)
+            write_bundle(scenario, folder)
+        self.sensing: SensingRecord = SensingRecord(scenario, folder)
+        if folder is not None:
+            write_json(folder / "network.json", self.layout())
 
     def add(self, rows: Array, upto: int) -> None:
         """Take rows of (node, round, φ, x…), and close the rounds before `upto`."""
@@ -143,7 +155,7 @@ class Record:
         if self.folder is not None:
             rows = ([int(t), *rest] for t, *rest in scorer.series.rows.tolist())
             write_csv(self.folder / "series.csv", scorer.columns, rows)
-            write_json(self.folder / "network.json", self._layout())
+            write_json(self.folder / "network.json", self.layout())
             write_json(self.folder / "summary.json", summary)
         return summary
 
@@ -190,7 +202,7 @@ class Record:
             **{key: tally.get(key) for key in _TALLIED},
         }
 
-    def _layout(self) -> dict[str, Any]:
+    def layout(self) -> dict[str, Any]:
         """What a report needs of the scenario, so that it never runs the scenario's code."""
         graphs = [[list(link) for link in graph] for graph in self.scenario.network.graphs]
         return {**self.sensing.layout(), "graphs": graphs}

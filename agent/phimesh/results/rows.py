@@ -72,7 +72,9 @@ class Assembler:
         self._nodes += 1
 
     def add(self, rows: Array) -> None:
-        self._pending.append(rows[(rows[:, 1] >= self.released) & (rows[:, 1] < self._end)])
+        # Even empty arrays add up, while a network that is down closes no round for hours.
+        if len(wanted := rows[(rows[:, 1] >= self.released) & (rows[:, 1] < self._end)]):
+            self._pending.append(wanted)
 
     def release(self, upto: int) -> Iterator[Block]:
         """The rounds before `upto`."""

@@ -56,7 +56,7 @@ def load_run(folder: Path) -> StoredRun:
             )
     try:
         summary = _read_json(folder / "summary.json", _SUMMARY)
-        layout = _read_json(folder / "network.json", _LAYOUT)
+        layout = load_layout(folder)
         series = _series(folder / "series.csv", 1 + max(layout["position"], default=-1))
         dimension = sum(column.startswith("target") for column in series)
         paths = _paths(folder / "trajectory.csv", _plotted(summary), series["round"], dimension)
@@ -69,6 +69,10 @@ def load_run(folder: Path) -> StoredRun:
     except (AttributeError, TypeError) as error:
         raise damaged(folder, error) from error
     return StoredRun(folder, summary, layout, series, paths)
+
+
+def load_layout(folder: Path) -> dict[str, Any]:
+    return _read_json(folder / "network.json", _LAYOUT)
 
 
 def damaged(folder: Path | str, error: Exception) -> InputError:

@@ -15,6 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phimesh.core.arrays import Array
+from phimesh.results.folder import write_new
+from phimesh.results.ownership import figure_mark
 
 # Okabe and Ito's palette, which is safe for colour-blind readers.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#666666")
@@ -43,10 +45,11 @@ class Plate:
     caption: str
     figure: Figure
 
-    def _save(self, target: Path | io.BytesIO, kind: str) -> None:
+    def _save(self, target: io.BytesIO, kind: str) -> None:
         with styled(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            self.figure.savefig(target, format=kind, dpi=130)
+            mark = {"Subject" if kind == "pdf" else "Comment": figure_mark(self.name)}
+            self.figure.savefig(target, format=kind, dpi=130, metadata=mark)
             self.figure.set_layout_engine(None)  # laid out once, which is half of the work
 
     @cached_property
@@ -59,8 +62,9 @@ class Plate:
         """The figure as a data URL. With `files`, it is also saved there as PNG and PDF."""
         if files is not None:
             files.mkdir(parents=True, exist_ok=True)
-            (files / f"{self.name}.png").write_bytes(self.png)
-            self._save(files / f"{self.name}.pdf", "pdf")
+            write_new(files / f"{self.name}.png", self.png)
+            self._save(pdf := io.BytesIO(), "pdf")
+            write_new(files / f"{self.name}.pdf", pdf.getvalue())
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
 

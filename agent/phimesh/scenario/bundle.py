@@ -11,11 +11,12 @@ from phimesh.inputs.options import storable
 from phimesh.problems.sensors import Sensors
 from phimesh.problems.sparse import Sparse
 from phimesh.problems.targets import Targets
-from phimesh.scenario.model import BuiltScenario
+from phimesh.scenario.model import BuiltScenario, RawScenario
 from phimesh.version import __version__
 
 SCENARIO_FILE = "scenario.toml"
 FILES_FOLDER = "files"
+READINGS_FILE = "readings.csv"
 _DATA_KEYS = ("problem.sensors", "problem.readings", "problem.truth", "network.links")
 _CODE_KEYS = (
     "problem.cost",
@@ -78,6 +79,26 @@ def sources(scenario: BuiltScenario) -> list[Path]:
     return [*input_files(scenario), *filter(None, [scenario.raw.file])]
 
 
+def bundle_names(scenario: BuiltScenario) -> list[str]:
+    """What `write_bundle` writes."""
+    places = input_files(scenario).values()
+    return [SCENARIO_FILE, *(f"{FILES_FOLDER}/{place.as_posix()}" for place in places)]
+
+
+def named_files(keys: dict[str, Any]) -> list[str]:
+    """The files that a scenario's keys name, without building it."""
+    return [*keys.get("files", ()), *(file for _, _, file, _ in _references(keys))]
+
+
+def as_recorded(raw: RawScenario) -> RawScenario:
+    """The scenario in the folder of a run on live sensors, with the readings that came then."""
+    problem = raw.keys.get("problem")
+    live = isinstance(problem, dict) and "live" in problem
+    stored = raw.file is not None and raw.file.name == SCENARIO_FILE
+    recorded = all((raw.folder / name).is_file() for name in (READINGS_FILE, "trajectory.csv"))
+    return raw.having({"problem.readings": READINGS_FILE}) if live and stored and recorded else raw
+
+
 def _references(keys: dict[str, Any]) -> list[tuple[dict[str, Any], str, str, str]]:
     """The table, key, file and Python name of each key that names a file or holds a callable."""
     found = []
@@ -99,12 +120,6 @@ def _references(keys: dict[str, Any]) -> list[tuple[dict[str, Any], str, str, st
 def write_bundle(scenario: BuiltScenario, folder: Path, keys: dict[str, Any] | None = None) -> None:
     """Write `scenario.toml` and `files/` into `folder`."""
     keys = keys or complete_keys(scenario)
-    places = input_files(scenario)
-    for source, place in places.items():
-        copy = folder / FILES_FOLDER / place
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        if copy.resolve() != source:
-            shutil.copyfile(source, copy)
     keys = relocated(scenario, keys)
     for holder, key, file, name in _references(keys):
         if not file:  # a callable from a program: its name shows what must be supplied again
@@ -113,6 +128,12 @@ def write_bundle(scenario: BuiltScenario, folder: Path, keys: dict[str, Any] | N
         if options := getattr(getattr(scenario.spec, table), "options", None):
             keys[table]["options"] = storable(options)
     (folder / SCENARIO_FILE).write_text(as_toml(keys), encoding="utf-8")
+    # The copies come last, as only the scenario shows that they are not the user's.
+    for source, place in input_files(scenario).items():
+        copy = folder / FILES_FOLDER / place
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        if copy.resolve() != source:
+            shutil.copyfile(source, copy)
 
 
 def as_toml(keys: dict[str, Any]) -> str:

@@ -39,9 +39,13 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def as_cell(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula. `Table.name` undoes this."""
+    """Text that a spreadsheet will not run as a formula."""
     harmless = re.fullmatch(r"-?[\d.]+(e-?\d+)?", text) or not _FORMULA.match(text)
     return text if harmless else f"'{text}"
+
+
+def from_cell(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def heading(cell: str) -> str:
@@ -211,8 +215,7 @@ class Table:
         return InputError(f"{self.path}, line {self.line}: {message}")
 
     def name(self, cell: str) -> str:
-        text = unicodedata.normalize("NFC", cell.strip())
-        return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+        return from_cell(unicodedata.normalize("NFC", cell.strip()))
 
     def reading(self, cell: str) -> float | None:
         """The cell's number: NaN if it is blank, None if it is other text."""

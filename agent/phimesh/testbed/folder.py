@@ -1,28 +1,27 @@
 """A testbed's folder. It is laid out like the repository, which is the testbed of `testbed`."""
 
+import re
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
 
 from phimesh.errors import InputError
-from phimesh.inputs.source import EXAMPLES, example_names, locate
-from phimesh.results.folder import claim
-from phimesh.scenario.bundle import input_files, write_bundle
+from phimesh.inputs.source import EXAMPLES, example_names
+from phimesh.results.claims import claim, hold
+from phimesh.results.ownership import bundle_in, is_plain_file
+from phimesh.scenario.bundle import bundle_names, sources, write_bundle
 from phimesh.scenario.model import BuiltScenario, RawScenario
 from phimesh.testbed import mosquitto, prometheus
 from phimesh.testbed.layout import as_yaml
 from phimesh.testbed.names import service_names
 from phimesh.testbed.services import PAGE_TOKEN, compose_file
-from phimesh.testbed.source import PACKAGE, write_source
+from phimesh.testbed.source import PACKAGE, PLACE, package, source_names, write_source
 
 # Each node is a container, with a Python of its own.
 MAX_NODES = 64
 FILES = Path(__file__).parent / "files"
 _HEADER = "# Written by `phimesh compose`.\n"
-_CLAIMED = (
-    *("docker-compose.yml", ".dockerignore", "pyproject.toml", "README.md"),
-    *("agent", "broker", "dashboards", "scenario", "secrets"),
-)
+_MOUNTED = "broker", "dashboards", "scenario"
 _README = """\
 # A phimesh testbed
 
@@ -77,44 +76,56 @@ def write_testbed(scenario: BuiltScenario, folder: Path, locked: bool, force: bo
     files = configuration(scenario, locked)
     if folder.resolve().is_relative_to(PACKAGE.resolve()):
         raise InputError(f"{folder}: is inside phimesh, which is copied. Choose another --out.")
-    _refuse_a_strangers(folder)
-    claim(folder, _CLAIMED, force, [locate(scenario.raw.origin), *input_files(scenario), PACKAGE])
-    write_files(folder, files | {"README.md": _README})
-    write_source(folder)
-    if not _example(scenario):
-        (folder / "scenario").mkdir()
-        write_bundle(scenario, folder / "scenario")
-    if locked:
-        _write_secrets(
-            folder / "secrets", mosquitto.permissions(scenario, service_names(scenario.nodes))
-        )
+    users = list(mosquitto.permissions(scenario, service_names(scenario.nodes))) if locked else []
+    bundle = [] if _example(scenario) else [f"scenario/{name}" for name in bundle_names(scenario)]
+    files |= {"README.md": _README}
+    names = [*files, *bundle, *source_names(), *(_secret_names(users) if locked else ())]
+    with hold(folder):
+        claim(folder, names, _testbed_in(folder, files), force, [*sources(scenario), *package()])
+        write_files(folder, {"README.md": _README} | files)  # first, as it marks a testbed
+        write_source(folder)
+        if bundle:
+            (folder / "scenario").mkdir(exist_ok=True)
+            write_bundle(scenario, folder / "scenario")
+        if locked:
+            _write_secrets(folder / "secrets", users)
     # Whatever the umask, the containers' own users must be able to read what is mounted.
-    for mounted in ("broker", "dashboards", "scenario"):
-        for path in folder.glob(f"{mounted}/**/"):
-            path.chmod(0o755)
-        for path in filter(Path.is_file, folder.glob(f"{mounted}/**/*")):
-            path.chmod(0o644)
+    for place in (place for place in map(Path, names) if place.parts[0] in _MOUNTED):
+        (folder / place).chmod(0o644)
+        for parent in place.parents[:-1]:
+            (folder / parent).chmod(0o755)
 
 
-def _refuse_a_strangers(folder: Path) -> None:
-    """The names are common ones, so even --force replaces them only in an earlier testbed."""
-    readme = folder / "README.md"
-    ours = readme.is_file() and readme.read_bytes().startswith(_README.partition("\n")[0].encode())
-    if not ours and (taken := [name for name in _CLAIMED if (folder / name).exists()]):
-        raise InputError(
-            f"{folder}: is not a testbed, and its {taken[0]} would be replaced. "
-            "Choose another --out."
-        )
+def _testbed_in(folder: Path, names: Iterable[str]) -> list[Path]:
+    """What an earlier `compose` wrote. The names are common ones, so its README must be there."""
+
+    def text(name: str) -> str:
+        return (folder / name).read_text(errors="replace") if (folder / name).is_file() else ""
+
+    if not text("README.md").startswith(_README.partition("\n")[0]):
+        return []
+    own = [*(name for name in names if name not in ("README.md", "broker/acl")), *source_names()]
+    own += ["broker/acl"] * text("broker/acl").startswith(_HEADER)
+    if users := re.findall(r"(?m)^([\w-]+):\$7\$", text("secrets/passwords")):
+        own += _secret_names(users)
+    # Another release has other modules.
+    paths = [*(folder / name for name in own), *folder.glob(f"{PLACE}/**/*.py")]
+    paths += [*bundle_in(folder / "scenario"), folder / "README.md"]
+    return [path for path in dict.fromkeys(paths) if is_plain_file(folder, path)]
+
+
+def _secret_names(users: Iterable[str]) -> list[str]:
+    return [f"secrets/{name}" for name in (*users, PAGE_TOKEN, ".gitignore", "passwords")]
 
 
 def _write_secrets(folder: Path, users: Iterable[str]) -> None:
     """The folder keeps the host's other users out. Each file is mounted alone, for its reader."""
-    folder.mkdir(mode=0o700)
+    folder.mkdir(exist_ok=True)
+    folder.chmod(0o700)
     passwords = {user: secrets.token_hex(16) for user in users}
     files = {user: f"{password}\n" for user, password in passwords.items()}
     files[PAGE_TOKEN] = f"{secrets.token_hex(16)}\n"
-    write_files(
-        folder, files | {"passwords": mosquitto.password_file(passwords), ".gitignore": "*\n"}
-    )
-    for path in folder.iterdir():
-        path.chmod(0o644)
+    files = {"passwords": mosquitto.password_file(passwords), ".gitignore": "*\n"} | files
+    write_files(folder, files)
+    for name in files:
+        (folder / name).chmod(0o644)

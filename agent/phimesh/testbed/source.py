@@ -12,13 +12,20 @@ PACKAGE = Path(__file__).parent.parent
 PLACE = "agent/phimesh"
 
 
+def package() -> list[Path]:
+    return [p for p in PACKAGE.rglob("*") if p.is_file() and "__pycache__" not in p.parts]
+
+
+def source_names() -> list[str]:
+    """What `write_source` writes."""
+    return ["pyproject.toml", *(f"{PLACE}/{p.relative_to(PACKAGE).as_posix()}" for p in package())]
+
+
 def write_source(folder: Path) -> None:
-    shutil.copytree(
-        PACKAGE,
-        folder / PLACE,
-        ignore=shutil.ignore_patterns("__pycache__"),
-        copy_function=shutil.copyfile,
-    )
+    for path in package():
+        copy = folder / PLACE / path.relative_to(PACKAGE)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, copy)
     installed = metadata.distribution("phimesh")
     project = {
         "build-system": {"requires": ["hatchling>=1.27"], "build-backend": "hatchling.build"},

@@ -1,6 +1,5 @@
 """Many seeds of chaos for one scenario. A search in a folder can be resumed, or taken further."""
 
-import contextlib
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict
@@ -12,9 +11,10 @@ from phimesh.experiments.chaos.draw import draw_schedule, kinds_for
 from phimesh.experiments.journal import Journal
 from phimesh.experiments.pool import Workers
 from phimesh.experiments.sweep import Progress
-from phimesh.results.folder import claim
+from phimesh.results.claims import claim
+from phimesh.results.ownership import bundle_in
 from phimesh.results.verdicts import refuse_unknowable
-from phimesh.scenario.bundle import FILES_FOLDER, SCENARIO_FILE, write_bundle
+from phimesh.scenario.bundle import SCENARIO_FILE, as_recorded, bundle_names, sources, write_bundle
 from phimesh.scenario.identity import Identity
 from phimesh.scenario.model import RawScenario
 
@@ -36,7 +36,7 @@ class Search:
                 f"{raw.origin}: expect.invariants: with this off and no limit, nothing could "
                 "fail. Remove it, or add a limit such as expect.final_error."
             )
-        self.raw = raw.having({"expect.invariants": expect.invariants is not False})
+        self.raw = as_recorded(raw).having({"expect.invariants": expect.invariants is not False})
         self.scenario = self.raw.build()
         with_faults(self.raw, draw_schedule(self.scenario, first_seed)).validate()
         refuse_unknowable(self.scenario)
@@ -51,10 +51,7 @@ class Search:
         identity.add(self.scenario)
         expect = self.scenario.spec.expect.model_dump(exclude_none=True)
         journal = Journal(folder, "chaos", {"expect": expect}, identity)
-        seeds = set(map(str, self.seeds))
-        with contextlib.suppress(OSError, LookupError, TypeError):  # there may be no earlier search
-            seeds |= {f"{entry['seed']:d}" for entry in journal.entries() if entry["failures"]}
-        entries = journal.open(self.scenario, (*CHAOS_FILES, *sorted(seeds)), force)
+        entries = journal.open(self.scenario, CHAOS_FILES, force)
         try:
             schedules = [Schedule(**entry) for entry in entries]
         except TypeError as error:
@@ -89,8 +86,9 @@ class Search:
 
     def _write_failure(self, folder: Path, schedule: Schedule) -> None:
         place = folder / str(schedule.seed)
-        claim(place, (SCENARIO_FILE, FILES_FOLDER), force=True)
-        write_bundle(with_faults(self.raw, schedule.shrunk).build(), place)
+        scenario = with_faults(self.raw, schedule.shrunk).build()
+        claim(place, bundle_names(scenario), bundle_in(place), True, sources(scenario))
+        write_bundle(scenario, place)
 
     @property
     def schedules(self) -> list[Schedule]:
