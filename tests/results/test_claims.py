@@ -74,7 +74,6 @@ def test_every_command_keeps_out_of_a_running_ones_folder_until_that_is_killed(t
     until((out / "network.json").exists)
     for words in (
         "sim quartic",
-        "run quartic",
         "monitor quartic --broker mqtt://127.0.0.1:1",
         "sweep quartic --vary seed=1",
         "chaos quartic",
@@ -82,8 +81,9 @@ def test_every_command_keeps_out_of_a_running_ones_folder_until_that_is_killed(t
         "compose testbed",
         f"report {STORED[0]}",
     ):
-        said = command(*words.split(), "--out", out, "--force", status=2)
-        assert "another phimesh command is writing there" in said
+        with pytest.raises(phimesh.InputError, match="another phimesh command is writing there"):
+            cli.main([*words.split(), f"--out={out}", "--force"])
+    assert "another phimesh" in command("run", "quartic", "--out", out, "--force", status=2)
     first.kill()
     first.wait()
     command("sim", "quartic", *sets(rounds=2), "--out", out, "--force")
@@ -164,7 +164,7 @@ def test_a_report_replaces_its_own_figures_and_keeps_the_users(tmp_path, caplog)
 @pytest.mark.parametrize("version", COMMITS)
 def test_force_spares_the_users_files_beside_an_earlier_releases_figures(tmp_path, version):
     old, run, testbed = release(version, tmp_path), tmp_path / "run", tmp_path / "testbed"
-    command("sim", "custom", *sets(rounds=5), "--out", run, env=old)
+    shutil.copytree(ROOT / "tests/stored" / version / "replays/custom-loss", run)
     command("report", run, env=old)
     shutil.copy(run / "figures/regret.png", run / "figures/regret-kept.png")
     add(run)

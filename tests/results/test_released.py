@@ -1,6 +1,8 @@
-"""What release 0.1.0 stored still opens, replays and resumes."""
+"""What earlier releases stored still opens, replays and resumes."""
 
+import filecmp
 import json
+import re
 import shutil
 
 import numpy as np
@@ -12,17 +14,18 @@ from phimesh.results.report import comparison_page, run_page
 from phimesh.results.stored import load_run
 from phimesh.scenario.identity import Identity
 from phimesh.scenario.schema import Spec
-from tests.live import ROOT, summary, table
+from tests.live import ROOT, command, summary, table
 
-RELEASED = ROOT / "tests" / "stored" / "0.1.0"
-REPLAYS, OTHERS = (sorted((RELEASED / group).iterdir()) for group in ("replays", "others"))
+STORED = ROOT / "tests" / "stored"
+RELEASED, SECOND = STORED / "0.1.0", STORED / "0.2.0"
+REPLAYS, OTHERS = (sorted(STORED.glob(f"*/{group}/*")) for group in ("replays", "others"))
 PLANS = [json.loads(line) for line in (RELEASED / "plans.jsonl").read_text().splitlines()]
 LOSS = {"faults": [{"kind": "loss", "probability": 0.1}], "mixing.kind": "robust", "rounds": 8}
 STEPS = {"method.step": [0.1, 0.2]}
 
 
 def by_name(path):
-    return path.name
+    return f"{path.parts[-3]}/{path.name}"
 
 
 @pytest.mark.parametrize("stored", REPLAYS, ids=by_name)
@@ -30,8 +33,8 @@ def test_a_simulation_replays(stored):
     again = phimesh.simulate(phimesh.Scenario.load(stored))
     rows = [list(map(float, row.values())) for row in table(stored / "trajectory.csv")]
     states = np.concatenate([again.phi[..., None], again.x], axis=2)
-    expected = np.array(rows)[:, 3:].reshape(states.shape)
-    np.testing.assert_allclose(states, expected, rtol=0, atol=1e-8)
+    up = ~np.isnan(again.phi)
+    np.testing.assert_allclose(states[up], np.array(rows)[:, 3:], rtol=0, atol=1e-8)
     for figure in "worst_average_regret", "consensus_error", "total_phi":
         assert again.summary[figure] == pytest.approx(summary(stored)[figure], abs=1e-7)
 
@@ -45,7 +48,7 @@ def test_any_other_folder_opens_whole_and_runs_again(stored):
     assert [row["node"] for row in page.tables["Nodes"]] == list(old["nodes"])
     assert all(np.isfinite(path[0]).all() for path in run.paths.values())
     again = phimesh.simulate(phimesh.Scenario.load(stored)).summary
-    assert again.keys() >= old.keys() and again["rounds"] == old["rounds"]
+    assert again.keys() >= old.keys() - {"trials"} and again["rounds"] == old["rounds"]
     for now, then in zip(again["faults"], old["faults"], strict=True):
         assert set(now["description"].split()) <= set(then["description"].split())
 
@@ -67,18 +70,58 @@ def test_any_sweep_is_recognised(tmp_path, began):
         phimesh.sweep(scenario, began["plan"]["vary"], 1, tmp_path, progress=lambda *_: False)
 
 
-def test_a_sweep_resumes_with_its_trials(tmp_path):
-    out = shutil.copytree(RELEASED / "sweep", tmp_path / "sweep")
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_a_sweep_resumes_with_its_trials(tmp_path, version, caplog):
+    caplog.set_level("INFO", "phimesh")
+    out = shutil.copytree(STORED / version / "sweep", tmp_path / "sweep")
     scenario, counts = phimesh.Scenario.load("custom", LOSS), []
     with pytest.raises(phimesh.InputError, match="the scenario has changed"):
         phimesh.sweep(scenario.having({"mixing.leak": 0.002}), STEPS, 4, out)
     phimesh.sweep(scenario, STEPS, 4, out, progress=lambda done, total: counts.append(done))
-    assert counts[0] == 2
+    assert counts[0] == 2 and f"phimesh {version} began this" in caplog.text
     fresh = [trial for case in phimesh.sweep(scenario, STEPS, 4) for trial in case.trials]
     for row, trial in zip(table(out / "trials.csv"), fresh, strict=True):
         assert None not in row and None not in row.values()
         for figure in "worst_average_regret", "total_phi":
             assert float(row[figure]) == pytest.approx(trial.figures[figure], abs=1e-8)
+
+
+def test_a_finished_sweep_runs_no_trial_again(tmp_path):
+    out = shutil.copytree(SECOND / "finished-sweep", tmp_path / "sweep")
+    cases = phimesh.sweep(phimesh.Scenario.load("custom", LOSS), STEPS, 2, out)
+    assert sum(len(case.trials) for case in cases) == 4
+    assert filecmp.cmp(
+        out / "journal.jsonl", SECOND / "finished-sweep/journal.jsonl", shallow=False
+    )
+    for now, then in zip(
+        *(table(f / "trials.csv") for f in (out, SECOND / "finished-sweep")), strict=True
+    ):
+        assert now.items() >= then.items()
+
+
+@pytest.mark.parametrize("stored", sorted(SECOND.glob("tracker/*")), ids=by_name)
+def test_a_trackers_folder_opens_with_the_sensors_and_tags_that_it_had(stored):
+    run, old = load_run(stored), summary(stored)
+    assert {"map", "doubt"} <= {plate.name for plate in run_page(run).plates}
+    scenario = phimesh.Scenario.load(stored)
+    assert list(scenario.nodes) == list(old["nodes"])
+    assert list(scenario._built.problem.tags) == run.layout["tags"]
+    again = phimesh.simulate(scenario).summary
+    assert again.keys() >= old.keys() and again["rounds"] == old["rounds"]
+    assert again["skipped_readings"] == old["skipped_readings"]
+    np.testing.assert_allclose(again["nodes"]["door"]["x"][:2], [1, 1], atol=0.1)
+
+
+def test_a_new_folder_says_which_version_wrote_it(tmp_path):
+    scenario = phimesh.Scenario.load("quartic", {"rounds": 2})
+    phimesh.simulate(scenario, tmp_path / "run", report=False)
+    with pytest.raises(phimesh.RunError):
+        phimesh.sweep(scenario, out=tmp_path / "sweep", progress=lambda *_: False)
+    for name in "run/summary.json", "sweep/sweep.json":
+        assert json.loads((tmp_path / name).read_text())["version"] == phimesh.__version__
+    assert f"phimesh {phimesh.__version__}" in (tmp_path / "run/scenario.toml").read_text()
+    newest = re.search(r"(?m)^## (.*)", (ROOT / "CHANGELOG.md").read_text())[1]
+    assert newest == phimesh.__version__ and command("--version").split()[-1] == newest
 
 
 def test_the_columns_of_trials_keep_their_places(tmp_path):

@@ -1,11 +1,14 @@
 """The keys that nodes compare."""
 
+import json
+
 import pytest
 
 import phimesh
 from phimesh.scenario.agreement import differences, shared_settings
 from phimesh.scenario.method import MethodSpec
 from phimesh.scenario.schema import Spec
+from tests.live import ROOT
 
 
 def settings(example, keys=None):
@@ -24,6 +27,12 @@ def test_what_is_a_nodes_own_may_differ():
     own = {"problem.live.topic": "a/{node}", "problem.stale": 9, "problem.max": 7, "rounds": 5}
     own |= {"network.patience": 1, "method.start": 1, "control": True, "expect.invariants": True}
     assert settings("live") == settings("live", own)
+
+
+def test_the_keys_that_release_0_2_0_compares_have_the_hashes_that_it_gives():
+    released = json.loads((ROOT / "tests/stored/0.2.0/settings.json").read_text())
+    for example, then in released.items():
+        assert then and not differences(settings(example), then)
 
 
 class LaterMethod(MethodSpec):
