@@ -131,6 +131,13 @@ def test_not_even_force_replaces_a_users_file_of_the_same_name(tmp_path, call, n
     assert files(tmp_path) == {name: b"mine"}
 
 
+def test_force_never_removes_an_input_of_a_sweeps_later_case(tmp_path):
+    CALLS["simulate"](tmp_path)
+    costs = {"problem.cost": ["meeting.py:cost", f"{tmp_path}/files/meeting.py:cost"]}
+    with pytest.raises(phimesh.InputError, match="would replace"):
+        CALLS["sweep"](tmp_path, vary=costs, force=True)
+
+
 def test_a_scenario_that_was_copied_from_a_run_is_the_users(tmp_path):
     shutil.copy(STORED[0] / "scenario.toml", tmp_path)
     with pytest.raises(phimesh.InputError, match="did not write"):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from phimesh.errors import InputError
-from phimesh.results.claims import claim_for, refuse_others_files
+from phimesh.results.claims import claim_for, refuse_inputs, refuse_others_files
 from phimesh.results.folder import FORMAT, write_json
 from phimesh.results.ownership import results_in
 from phimesh.scenario.bundle import write_bundle
@@ -39,11 +39,18 @@ class Journal:
     def how_to_go_on(self) -> str:
         return f"To go on, give the same command with --out {self._folder}."
 
-    def open(self, scenario: BuiltScenario, files: Collection[str], force: bool) -> list[Any]:
+    def open(
+        self,
+        scenario: BuiltScenario,
+        files: Collection[str],
+        force: bool,
+        inputs: Iterable[Path] = (),
+    ) -> list[Any]:
         """The entries so far. If there is no plan, or with `force`, begin anew and take `files`."""
         if self.begun and not force:
             refuse_others_files(self._folder, files, results_in(self._folder))
             return self.resume()
+        refuse_inputs(results_in(self._folder), inputs)
         claim_for(scenario, self._folder, (self._plan.name, self._entries.name, *files), force)
         self._entries.touch()  # which shows that the scenario beside it is a copy
         write_bundle(scenario, self._folder)

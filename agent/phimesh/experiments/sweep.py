@@ -19,7 +19,7 @@ from phimesh.experiments.trials import Trial, TrialJob, jobs_for, trial_seed
 from phimesh.results.intervals import interval
 from phimesh.results.scoring import known
 from phimesh.results.verdicts import Verdicts, refuse_unknowable, worst_of
-from phimesh.scenario.bundle import as_recorded
+from phimesh.scenario.bundle import as_recorded, sources
 from phimesh.scenario.expect import ExpectSpec
 from phimesh.scenario.identity import Identity
 from phimesh.scenario.model import RawScenario
@@ -93,7 +93,7 @@ class Sweep:
         """Each warning once, whichever cases it is about."""
         self.finished: set[tuple[int, int]] = set()
         """(case, trial)"""
-        self._trials = trials
+        self._trials, self._inputs = trials, set[Path]()
         self._journal: Journal | None = None
         self._jobs = [job for k in range(size) for job in self._prepare(k, engine)]
 
@@ -106,13 +106,14 @@ class Sweep:
             for seed in (trial_seed(scenario.spec.seed, k) for k in range(1, self._trials)):
                 replace(raw.having({"seed": seed}), origin=f"{raw.origin}, seed {seed}").build()
         self.identity.add(scenario)
+        self._inputs.update(sources(scenario))
         self.advice |= dict.fromkeys(advice(scenario))
         return jobs_for(case, scenario, self._trials, engine, len(self.cases))
 
     def keep_in(self, folder: Path, force: bool = False) -> None:
         """Write each trial down in `folder`, and take those that it already holds."""
         journal = Journal(folder, "sweep", self.options, self.identity)
-        self.follow(journal, journal.open(self.raws[0].build(), SWEEP_FILES, force))
+        self.follow(journal, journal.open(self.raws[0].build(), SWEEP_FILES, force, self._inputs))
 
     def follow(self, journal: Journal, entries: Sequence[Any]) -> None:
         """Take a journal's entries, and add to it from now on."""

@@ -224,6 +224,7 @@ class Monitor:
         reborn = all(state.incarnation != self._recorded_as.get(n) for n, state in live.items())
         behind = middle + (1 if reborn else skew) < self.record.scorer.rounds
         if len(live) > len(self._scenario.nodes) / 2 and behind:
+            self._latest = {node: self._latest[node] for node in live}
             self._start_again()
         self.record.add(rows[rows[:, 1] < middle + skew], slowest + 1)
         self._injected.save()

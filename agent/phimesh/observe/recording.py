@@ -57,6 +57,7 @@ class Recording(contextlib.ExitStack):
     def begin(self, folder: Path | None) -> None:
         """Write to this run's folder from now on, and no longer to the last one."""
         if self._file is not None and self._file not in self._logs:
+            self.enter_context(writing_to(self._file))
             self._open(self._file, self)
         self._in_folder.close()
         if folder is not None and self._scenario.live is not None:
@@ -64,7 +65,6 @@ class Recording(contextlib.ExitStack):
             self.path = self.path or folder / READINGS_FILE
 
     def _open(self, path: Path, stack: contextlib.ExitStack) -> None:
-        stack.enter_context(writing_to(path))
         path.parent.mkdir(parents=True, exist_ok=True)
         file = stack.enter_context(path.open("a", encoding="utf-8", newline=""))
         if path.is_file():  # and no pipe

@@ -50,19 +50,28 @@ def new_folder(name: str) -> Path:
     return next(filter(_make, candidates))
 
 
-def _make(folder: Path) -> bool:
-    """Whether it is new."""
+@contextlib.contextmanager
+def _preparing(folder: Path) -> Iterator[None]:
     try:
         with writing_to(folder):
-            folder.mkdir(parents=True)
+            yield
     except DiskFull:
         raise
     except OSError as error:
-        if isinstance(error, FileExistsError) and folder.is_dir():
-            return False
         raise InputError(
             f"{folder}: cannot be written: {error.strerror}. Choose another --out."
         ) from error
+
+
+def _make(folder: Path) -> bool:
+    """Whether it is new."""
+    with _preparing(folder):
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            if not folder.is_dir():
+                raise
+            return False
     return True
 
 
@@ -145,7 +154,8 @@ def claim(
         )
     _make(folder)
     for path in earlier:
-        path.unlink(missing_ok=True)
+        with _preparing(folder):
+            path.unlink(missing_ok=True)
         with contextlib.suppress(OSError):  # at the first folder that holds something else
             for parent in path.relative_to(folder).parents[:-1]:
                 (folder / parent).rmdir()

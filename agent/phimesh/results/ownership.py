@@ -7,6 +7,7 @@ What is in doubt is the user's.
 import ast
 import base64
 import contextlib
+import os
 import re
 from collections.abc import Collection, Iterator
 from itertools import accumulate, product
@@ -64,7 +65,7 @@ def is_plain_file(folder: Path, path: Path) -> bool:
 
 def _bears(path: Path, sign: bytes) -> bool:
     """A full disk leaves a file empty."""
-    if not is_plain_file(path.parent, path):
+    if not is_plain_file(path.parent, path) or not os.access(path, os.R_OK):
         return False
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
