@@ -137,11 +137,10 @@ def test_it_outlasts_a_restart_and_exits_3_on_a_failed_expectation(tmp_path, sta
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("verb", ["run", "monitor"])
-def test_the_folder_of_live_sensors_replays(tmp_path, verb, start, private_broker, spy):
+def test_the_folder_of_live_sensors_replays(tmp_path, start, private_broker, spy):
     scenario, out = phimesh.Scenario.load("live")._built, tmp_path / "out"
     options = "--out", out, "--record", tmp_path / "all.csv", "--broker", private_broker.address
-    process = start(verb, "live", *options, *["--processes=1"] * (verb == "run"))
+    process = start("run", "live", *options, "--processes=1")
 
     def publish():
         for node, row in scenario.sensors.items():

@@ -3,6 +3,8 @@
 import os
 import re
 import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -11,6 +13,7 @@ import phimesh
 from phimesh.cli import phimesh as cli
 from phimesh.results.claims import hold, new_folder
 from phimesh.results.page import Page
+from phimesh.results.salvage import salvage
 from phimesh.results.style import Plate, panels
 from tests.live import ROOT, command, sets, summary, table, until
 from tests.releases import COMMITS, release
@@ -84,9 +87,11 @@ def test_every_command_keeps_out_of_a_running_ones_folder_until_that_is_killed(t
         with pytest.raises(phimesh.InputError, match="another phimesh command is writing there"):
             cli.main([*words.split(), f"--out={out}", "--force"])
     assert "another phimesh" in command("run", "quartic", "--out", out, "--force", status=2)
+    until(lambda: len(table(out / "trajectory.csv")) > 12)
     first.kill()
     first.wait()
-    command("sim", "quartic", *sets(rounds=2), "--out", out, "--force")
+    assert salvage(out).summary["rounds"] >= 2
+    phimesh.simulate(phimesh.Scenario.load("quartic", {"rounds": 2}), out, force=True, report=False)
     assert len(table(out / "trajectory.csv")) == 12 and summary(out)["complete"]
 
 
@@ -172,7 +177,12 @@ def test_a_report_replaces_its_own_figures_and_keeps_the_users(tmp_path, caplog)
 def test_force_spares_the_users_files_beside_an_earlier_releases_figures(tmp_path, version):
     old, run, testbed = release(version, tmp_path), tmp_path / "run", tmp_path / "testbed"
     shutil.copytree(ROOT / "tests/stored" / version / "replays/custom-loss", run)
-    command("report", run, env=old)
+    draw = (
+        "import sys, itertools, pathlib, phimesh.results.report as r, phimesh.results.stored as s\n"
+    )
+    draw += "page = r.run_page(s.load_run(run := pathlib.Path(sys.argv[1])))\n"
+    draw += "page.plates = itertools.islice(page.plates, 2)\npage.write(run)"  # as `report` does
+    subprocess.run([sys.executable, "-c", draw, run], env=os.environ | old, check=True)
     shutil.copy(run / "figures/regret.png", run / "figures/regret-kept.png")
     add(run)
     CALLS["simulate"](run, force=True)
@@ -184,7 +194,7 @@ def test_force_spares_the_users_files_beside_an_earlier_releases_figures(tmp_pat
     add(testbed, names)
     (testbed / "broker/my.key").chmod(0o600)
     for out in testbed, tmp_path / "fresh":
-        command("compose", "quartic", "--out", out, "--force")
+        cli.main(["compose", "quartic", f"--out={out}", "--force"], standalone_mode=False)
     assert files(testbed) == files(tmp_path / "fresh") | dict.fromkeys(names, b"mine")
     assert (testbed / "broker/my.key").stat().st_mode & 0o777 == 0o600
 

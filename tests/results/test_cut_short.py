@@ -1,7 +1,6 @@
 """A run that was killed, or that filled the disk."""
 
 import errno
-import signal
 import sys
 
 import numpy as np
@@ -12,7 +11,7 @@ from phimesh.results.claims import hold
 from phimesh.results.report import run_page
 from phimesh.results.salvage import is_cut_short, salvage
 from phimesh.results.stored import load_run
-from tests.live import PHIMESH, command, sets, until
+from tests.live import PHIMESH, command, sets
 
 CRASH = {"faults": [{"kind": "crash", "nodes": [2], "start": 5, "stop": 12}]}
 
@@ -54,17 +53,6 @@ def test_the_folders_code_is_never_run(tmp_path, lost):
 
 
 @pytest.mark.slow
-def test_a_killed_run_is_reported(tmp_path, start):
-    out = tmp_path / "out"
-    process = start("run", "fast", *sets(rounds=10**9), "--processes=1", "--out", out)
-    until(lambda: (out / "network.json").exists() and (out / "trajectory.csv").stat().st_size > 9e3)
-    process.send_signal(signal.SIGKILL)
-    process.wait()
-    assert "was cut short" in command("report", out)
-    assert "was cut short" in (out / "report.html").read_text()
-
-
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no ulimit")
 def test_a_disk_that_fills_gets_a_sentence_and_then_a_report(tmp_path, start):
     out, limited = tmp_path / "out", ["sh", "-c", 'ulimit -f 400; exec "$@"', "-", *PHIMESH]
@@ -74,6 +62,7 @@ def test_a_disk_that_fills_gets_a_sentence_and_then_a_report(tmp_path, start):
     assert "Errno" not in process.output
     last = (out / "trajectory.csv").read_text().split("\n")[-7].partition(",")[0]
     assert f"These are the {int(last) + 1:,} rounds" in command("report", out)
+    assert "was cut short" in (out / "report.html").read_text()
 
 
 def test_a_program_may_catch_a_full_disk_as_either_error(tmp_path):

@@ -10,6 +10,7 @@ import pytest
 
 import phimesh
 from phimesh.experiments.tables import write_trials
+from phimesh.results.page import Page
 from phimesh.results.report import comparison_page, run_page
 from phimesh.results.stored import load_run
 from phimesh.scenario.identity import Identity
@@ -22,6 +23,12 @@ REPLAYS, OTHERS = (sorted(STORED.glob(f"*/{group}/*")) for group in ("replays", 
 PLANS = [json.loads(line) for line in (RELEASED / "plans.jsonl").read_text().splitlines()]
 LOSS = {"faults": [{"kind": "loss", "probability": 0.1}], "mixing.kind": "robust", "rounds": 8}
 STEPS = {"method.step": [0.1, 0.2]}
+
+
+@pytest.fixture(autouse=True)
+def no_drawing(monkeypatch):
+    """It would take most of a short sweep's time."""
+    monkeypatch.setattr(Page, "write", lambda page, folder: folder)
 
 
 def by_name(path):
