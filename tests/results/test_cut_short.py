@@ -52,6 +52,13 @@ def test_the_folders_code_is_never_run(tmp_path, lost):
     assert [plate.name for plate in run_page(run).plates][-1] == "graphs"
 
 
+def test_a_torn_row_of_estimates_is_left_out(tmp_path):
+    killed(tmp_path, "fast", {"rounds": 30})
+    with (tmp_path / "estimates.csv").open("a") as file:
+        file.write("0.3")
+    assert "doubt" in [plate.name for plate in run_page(salvage(tmp_path)).plates]
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no ulimit")
 def test_a_disk_that_fills_gets_a_sentence_and_then_a_report(tmp_path, start):

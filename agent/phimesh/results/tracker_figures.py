@@ -71,7 +71,7 @@ def _estimates(run: StoredRun, node: str) -> dict[str, Array]:
     counts = defaultdict[str, int](int)
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
-            reader = csv.reader(file)
+            reader = csv.reader(line for line in file if line.endswith("\n"))  # a kill may tear one
             m = (len(next(reader)) - 5) // 2
             own = (row for row in reader if row and row[1].lstrip("'") == node.lstrip("'"))
             while rows := list(islice(own, 10_000)):
