@@ -25,6 +25,11 @@ def example(name):
     return code
 
 
+def test_one_call(capsys):
+    exec(example("minimize.py"), {})
+    assert capsys.readouterr().out == "[20.9, 1500.0] []\n"
+
+
 def test_your_own_cost(capsys):
     exec(example("cost.py"), {})
     assert capsys.readouterr().out == "[2. 1.]\n"

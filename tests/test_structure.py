@@ -16,7 +16,7 @@ PACKAGE = ROOT / "agent" / "phimesh"
 LAYERS = [
     {"errors", "field_types", "examples", "version"},
     {"validation", "machine", "forked", "core"},
-    {"tracking", "inputs"},
+    {"tracking", "search", "inputs"},
     {"methods", "problems", "wire"},
     {"faults", "tables"},
     {"sensors"},
@@ -26,8 +26,9 @@ LAYERS = [
     {"mqtt"},
     {"sim", "observe"},
     {"experiments", "launch"},
+    {"outcomes"},
     {"api"},
-    {"agent"},
+    {"agent", "one_call"},
     {"paper", "testbed", "__init__"},
     {"cli"},
     {"__main__"},
@@ -100,7 +101,7 @@ def test_the_check_for_impurities_finds_them(source):
 
 
 def test_the_node_has_no_io_clock_or_global_randomness():
-    for path in sources("core", "tracking", "methods"):
+    for path in sources("core", "tracking", "search", "methods"):
         seeded = {"numpy.random.default_rng"} if path.name == "draws.py" else set()
         assert (
             not impurities(path.read_text(encoding="utf-8"), WORLDLY | {"asyncio", "logging"})

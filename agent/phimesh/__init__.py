@@ -11,7 +11,7 @@ from phimesh.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from phimesh.agent import Agent
-    from phimesh.api import Result, Scenario, chaos, simulate, sweep
+    from phimesh.api import Scenario, chaos, simulate, sweep
     from phimesh.core.estimate import Estimate
     from phimesh.core.estimators import Estimator
     from phimesh.core.method import Method, Setting
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from phimesh.experiments.chaos.attempt import Schedule
     from phimesh.experiments.sweep import Case
     from phimesh.mqtt.broker import Broker
+    from phimesh.one_call import minimize
+    from phimesh.outcomes import Result
 
 __all__ = [
     "Agent",
@@ -36,17 +38,20 @@ __all__ = [
     "Schedule",
     "Setting",
     "chaos",
+    "minimize",
     "simulate",
     "sweep",
 ]
 _HOMES = {
     "agent": ("Agent",),
     "core.estimate": ("Estimate",),
-    "api": ("Result", "Scenario", "chaos", "simulate", "sweep"),
+    "api": ("Scenario", "chaos", "simulate", "sweep"),
     "core.estimators": ("Estimator",),
     "core.method": ("Method", "Setting"),
     "core.oracle": ("Round",),
     "errors": ("InputError", "RunError"),
+    "one_call": ("minimize",),
+    "outcomes": ("Result",),
     "mqtt.broker": ("Broker",),
     "experiments.chaos.attempt": ("Schedule",),
     "experiments.sweep": ("Case",),

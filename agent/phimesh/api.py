@@ -4,21 +4,21 @@ import logging
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 from phimesh.advice.warnings import advice
-from phimesh.core.arrays import Array, Integers
 from phimesh.experiments.chaos.attempt import Schedule
 from phimesh.experiments.chaos.findings import write_findings
 from phimesh.experiments.chaos.search import Search
 from phimesh.experiments.cluster import workers_at
-from phimesh.experiments.sweep import Case, Progress, run_sweep
+from phimesh.experiments.sweep import Progress, run_sweep
 from phimesh.experiments.tables import write_tables
 from phimesh.inputs.graph_objects import with_link_lists
 from phimesh.inputs.source import plain
+from phimesh.outcomes import Cases, Result
 from phimesh.results.claims import hold
+from phimesh.results.notes import diagnosis_in_words
 from phimesh.results.record import Record
 from phimesh.results.rows import Trajectory
 from phimesh.scenario.bundle import as_recorded
@@ -77,25 +77,6 @@ class Scenario:
         return f"<Scenario {self.name!r}: {len(self.nodes)} nodes, dimension {self.dimension}>"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """A simulation of T recorded rounds and n nodes. A node that was down has NaN."""
-
-    nodes: tuple[str, ...]
-    rounds: Integers
-    """(T,)"""
-    time: Array
-    """(T,), in seconds."""
-    phi: Array
-    """(T, n)"""
-    x: Array
-    """(T, n, m): the decisions before each round's update."""
-    series: dict[str, Array]
-    """The columns of `series.csv`: regret, error, consensus and target, at sampled rounds."""
-    summary: dict[str, Any]
-    """The content of `summary.json`."""
-
-
 def simulate(
     scenario: Scenario,
     out: PathLike | None = None,
@@ -124,6 +105,8 @@ def simulate(
             from phimesh.results.report import write_report
 
             write_report(record.folder)
+    for sentence in diagnosis_in_words(summary["diagnosis"], summary["method"]):
+        log.warning("%s", sentence)
     whole = trajectory.whole()
     return Result(
         built.nodes,
@@ -146,7 +129,7 @@ def sweep(
     progress: Callable[[int, int], object] | None = None,
     engine: str = "rounds",
     scheduler: str | None = None,
-) -> list[Case]:
+) -> Cases:
     """Simulate every mix of the values in `vary`, `trials` times each, on all cores.
 
     With `out`, the tables and the report are written there, and an unfinished sweep is resumed.
@@ -170,7 +153,7 @@ def sweep(
 
             write_tables(folder, cases)
             sweep_page(scenario.name, cases).write(folder)
-    return cases
+    return Cases(cases)
 
 
 def chaos(

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from phimesh.advice.methods import method_advice
 from phimesh.advice.sensors import sensor_advice
 from phimesh.faults.kinds import Trait
+from phimesh.inputs.reach import uses_shared_generator
+from phimesh.problems.python import Python
 from phimesh.scenario.model import BuiltScenario
 
 
@@ -23,3 +25,14 @@ def advice(scenario: BuiltScenario) -> Iterator[str]:
         yield f"method.options: {spec.method.name} ignores this table; it is for your own method."
     yield from method_advice(scenario)
     yield from sensor_advice(scenario)
+
+
+def trials_advice(scenario: BuiltScenario) -> Iterator[str]:
+    """What is wrong only where there are several trials."""
+    problem = scenario.problem
+    if isinstance(problem, Python) and uses_shared_generator((problem.function, problem.gradient)):
+        yield (
+            "problem.cost: it draws from a random generator that outlives the call. Trials start "
+            "from copies of it, so they may be copies of each other. Give the cost a parameter "
+            "`rng`, and draw from that: each node and trial then has its own."
+        )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from phimesh.advice.warnings import trials_advice
 from phimesh.cli import options, verdicts, view
 from phimesh.experiments.journal import Journal
 from phimesh.experiments.pool import LocalCores
@@ -89,6 +90,7 @@ def _with_trials(
 ) -> dict[str, Any]:
     """The first trial fills the folder, and the others add to trials.csv."""
     sweep = Sweep(scenario.raw, {}, trials, engine)
+    verdicts.warn(trials_advice(scenario) if trials > 1 else ())
     journal = Journal(folder, "trials", sweep.options, sweep.identity)
     interrupted = view.catch_interruption()
     refuse_others_files(folder, TRIALS_FILES, results_in(folder))
@@ -134,4 +136,9 @@ def _sum_up(folder: Path, case: Case) -> dict[str, Any]:
         words = name.replace("_", " ").replace("rmse", "RMSE")
         click.echo(f"Over {len(case.trials)} trials, {words}: {in_words(case, name)}")
     verdicts.warn(trial_notes([case]))
-    return {"count": len(case.trials), "diverged": diverged(case), "figures": figures}
+    return {
+        "count": len(case.trials),
+        "diverged": diverged(case),
+        "diagnoses": case.diagnoses(),
+        "figures": figures,
+    }

@@ -10,6 +10,7 @@ from phimesh.experiments.cluster import workers_at
 from phimesh.experiments.sweep import Case, Sweep
 from phimesh.experiments.tables import (
     cost_failed,
+    diagnosed,
     diverged,
     in_words,
     label,
@@ -108,4 +109,5 @@ def _line(case: Case) -> str:
     words += [f"final violation {v}"] if (v := in_words(case, "final_violation")) else []
     words += [f"{count} diverged"] if (count := diverged(case)) else []
     words += [f"the cost failed in {count}"] if (count := cost_failed(case)) else []
-    return "  ".join(words)
+    words += [f"{k} {v}" for k in case.trials[0].metrics if (v := in_words(case, k))]
+    return "  ".join([*words, diagnosed(case)]).strip()

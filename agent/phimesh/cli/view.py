@@ -21,7 +21,7 @@ from rich.text import Text
 
 from phimesh.cli.verdicts import show_outcome
 from phimesh.errors import RunError, listed
-from phimesh.results.notes import notes
+from phimesh.results.notes import notes, solution_in_words
 from phimesh.results.record import Record
 
 if TYPE_CHECKING:
@@ -179,6 +179,10 @@ def conclude(
     for key in FIGURES:
         if summary.get(key) is not None:
             click.echo(f"  {key.replace('_', ' ').replace('rmse', 'RMSE'):<22}{summary[key]:.4g}")
+    for name, value in summary.get("metrics", {}).items():
+        click.echo(f"  {name:<21} {'not known' if value is None else f'{value:.6g}'}")
+    if solution := summary.get("solution"):
+        click.echo(f"  {'solution':<22}{solution_in_words(solution)}")
     for note in notes(summary):
         click.echo(note)
     show_outcome(summary)
@@ -192,7 +196,5 @@ def conclude(
 
 def require_some_cost(summary: dict[str, Any]) -> None:
     """A cost that fails now and then is survived. One that never works is a failed run."""
-    nodes = summary["nodes"].values()
-    failed = sum((node["failures"] or {}).get("cost", 0) for node in nodes)
-    if failed and failed >= sum(node["rounds"] for node in nodes):
+    if summary.get("failed_share") == 1:
         raise RunError("the cost failed in every round at every node. See the warnings above.")

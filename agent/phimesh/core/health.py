@@ -9,6 +9,11 @@ SILENT_ROUNDS = 30
 SILENT_MESSAGES = 10
 
 
+def silent_rounds(period: int) -> int:
+    """After this long without a message, a link of a cycle of `period` graphs counts as dead."""
+    return max(SILENT_ROUNDS, SILENT_MESSAGES * period)
+
+
 class Health:
     """One node's view of the links into it and out of it."""
 
@@ -27,7 +32,7 @@ class Health:
 
     def rewire(self, network: Network, wiring: int | None) -> None:
         self.network, self.wiring = network, wiring
-        self.limit_rounds = max(SILENT_ROUNDS, SILENT_MESSAGES * network.period)
+        self.limit_rounds = silent_rounds(network.period)
         self._heard_at = dict.fromkeys(network.in_neighbours(self.name), self._clock)
         self._next_look = self._clock  # no sender's silence can reach the limit before this
         self.deaf = frozenset()

@@ -33,6 +33,9 @@ class Setting:
     """How many directions an `Estimator` averages in a round."""
     limits: int = 0
     """The length of what `now.limits(x)` returns."""
+    period: int = 1
+    """How many graphs the network's cycle has."""
+    seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
     """For your own method, the scenario's `[method.options]` table."""
 
@@ -70,6 +73,9 @@ class Method(ABC):
     """Whether what it shares begins with something like x, which a fault may put noise on."""
     tracks: ClassVar[bool] = False
     """Whether its estimates say how sure they are. They are then recorded beside x."""
+    skips_failed_values: ClassVar[bool] = False
+    """Whether it catches a cost's failures itself, and so never takes one as 0."""
+    max_nodes: ClassVar[float] = math.inf
     floor: ClassVar[float] = 0.5
     """The default of `mixing.floor`."""
     conserves_sum: ClassVar[bool] = False
@@ -82,6 +88,8 @@ class Method(ABC):
     """Whether what it shares is always a point of Ω, so that receivers may refuse anything else."""
     never_negative: ClassVar[slice | None] = None
     """Entries at the end of what it shares that cannot be below 0. Receivers refuse any that is."""
+    arrived: bool | None = None
+    """Whether it has found the optimum, or keeps up with it. None leaves that to the diagnosis."""
     max_relay_bytes: int = 0
     """The most that `relay` returns. With 0, neither it nor `hear` is called."""
 

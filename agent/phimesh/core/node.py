@@ -49,7 +49,7 @@ class NodeConfig:
         )
         omega, limits = self.setting.constraint, self.limits.get(node)
         now = Round(cost, zeta, omega=omega, noise=noise, limits=limits, report=report)
-        now.place = self.network.index[node]
+        now.node, now.place = node, self.network.index[node]
         return now
 
     @property
@@ -114,7 +114,7 @@ class Node:
 
     def rewire(self, network: Network, wiring: int) -> None:
         """Use these graphs from now on. `wiring` names them, for neighbours to compare."""
-        setting = replace(self._config.setting, nodes=len(network.nodes))
+        setting = replace(self._config.setting, nodes=len(network.nodes), period=network.period)
         self._config, self.method.setting = replace(self._config, setting=setting), setting
         self.health.rewire(network, wiring)
         self.mixer.rewire()

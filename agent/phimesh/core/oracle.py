@@ -70,6 +70,8 @@ class Round:
         """The node's φ: before mixing in `share`, and after it in `update`."""
         self.reading = Reading.NONE
         self.queries: Any = 0
+        self.node = ""
+        """The node's name."""
         self.place = 0
         """The node's place in the scenario's list of nodes."""
         self.report = report

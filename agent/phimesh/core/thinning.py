@@ -12,10 +12,10 @@ class Thinned:
 
     def __init__(self, columns: int, stride: int = 1, limit: int = MAX_SAMPLES) -> None:
         self.rows = np.empty((0, columns))
-        self._stride, self._limit = stride, limit
+        self.stride, self._limit = stride, limit
 
     def add(self, rows: Array) -> None:
-        self.rows = np.concatenate([self.rows, rows[rows[:, 0] % self._stride == 0]])
+        self.rows = np.concatenate([self.rows, rows[rows[:, 0] % self.stride == 0]])
         while len(self.rows) > self._limit:
-            self._stride *= 2
-            self.rows = self.rows[self.rows[:, 0] % self._stride == 0]
+            self.stride *= 2
+            self.rows = self.rows[self.rows[:, 0] % self.stride == 0]

@@ -62,7 +62,9 @@ class Journal:
         for entry in kept:
             self.add(entry)
         plan = {"format": FORMAT, "version": __version__, **self._options}
-        write_json(self._plan, {**plan, "scenario": self._identity.hash})
+        write_json(
+            self._plan, {**plan, "scenario": self._identity.hash, "code": self._identity.code_hash}
+        )
 
     def resume(self) -> list[Any]:
         try:
@@ -77,6 +79,8 @@ class Journal:
         began_with, identity = stored.get("scenario"), self._identity
         if began_with is None or began_with not in (identity.hash, identity.released_hash):
             raise self.refusal("the scenario has changed since it began")
+        if stored.get("code", identity.code_hash) != identity.code_hash:
+            raise self.refusal("a function, or a value that it uses, has changed since it began")
         version = stored.get("version", "0.2.0" if began_with == identity.hash else "0.1.0")
         if version != __version__:
             log.info("%s: phimesh %s began this, and its trials are kept.", self._folder, version)

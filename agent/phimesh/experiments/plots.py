@@ -5,12 +5,21 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from phimesh.experiments.sweep import Case
-from phimesh.experiments.tables import cost_failed, diverged, in_words, label, trial_notes
+from phimesh.experiments.tables import (
+    cost_failed,
+    diagnosed,
+    diverged,
+    in_words,
+    label,
+    trial_notes,
+)
 from phimesh.results.page import Page
 from phimesh.results.report import verdict_rows
-from phimesh.results.style import Plate, legend, line, log_scale, panels, stroke
+from phimesh.results.style import Plate, legend, line, log_scale, panels, shortened, stroke, styled
+from phimesh.wire.topics import escape
 
 MAX_CURVES = 12
 NOTABLY_MORE_BYTES = 1.05
@@ -31,8 +40,24 @@ _CURVES = {
 BANDS = "Means over the trials, with 95% confidence intervals."
 
 
-def name_of(case: Case, keys: Sequence[str]) -> str:
-    return ", ".join(f"{label(case.values[key])!s:.30}" for key in keys) or "all trials"
+def _value_names(cases: Sequence[Case], key: str) -> list[str]:
+    """Each case's value of one key. Two functions of one name are still two values."""
+    values = [case.values[key] for case in cases]
+    functions: dict[str, list[object]] = {}
+    for value in filter(callable, values):
+        if value not in (namesakes := functions.setdefault(str(label(value)), [])):
+            namesakes.append(value)
+    names = [str(label(value)) for value in values]
+    for k, (name, value) in enumerate(zip(names, values, strict=True)):
+        if callable(value) and len(functions[name]) > 1:
+            names[k] += f" ({functions[name].index(value) + 1})"
+    return shortened(names, 30)
+
+
+def names_of(cases: Sequence[Case], keys: Sequence[str]) -> list[str]:
+    """A label for each case, which is the same only where their values of these keys are."""
+    by_key = [_value_names(cases, key) for key in keys]
+    return [", ".join(names[k] for names in by_key) or "all trials" for k in range(len(cases))]
 
 
 def band(axes: Axes, k: int, case: Case, series: str, name: str) -> None:
@@ -52,17 +77,16 @@ def band(axes: Axes, k: int, case: Case, series: str, name: str) -> None:
 
 def bars(axes: Axes, cases: Sequence[Case], along: str, figure: str, joined: bool = False) -> None:
     """One figure against one varied key, with a line for each mix of the other keys."""
-    values = list(dict.fromkeys(label(case.values[along]) for case in cases))
-    numeric = all(isinstance(value, int | float) for value in values)
+    values, ticks = [label(case.values[along]) for case in cases], _value_names(cases, along)
+    numeric, places = all(isinstance(v, int | float) for v in values), list(dict.fromkeys(ticks))
     positive = all((mean := case.figure(figure)["mean"]) is None or mean > 0 for case in cases)
-    groups: dict[str, list[Case]] = {}
-    for case in cases:
-        groups.setdefault(name_of(case, [key for key in case.values if key != along]), []).append(
-            case
+    others = names_of(cases, [key for key in cases[0].values if key != along])
+    for k, name in enumerate(dict.fromkeys(others)):
+        members = [i for i, other in enumerate(others) if other == name]
+        group, shift = [cases[i] for i in members], k * min(0.06, 0.4 / len(set(others)))
+        x = np.array(
+            [values[i] if numeric else places.index(ticks[i]) + shift for i in members], float
         )
-    for k, (name, group) in enumerate(groups.items()):
-        at = [label(case.values[along]) for case in group]
-        x = np.array(at if numeric else [values.index(value) + 0.06 * k for value in at], float)
         table = np.array([list(case.figure(figure).values()) for case in group], float)
         order = x.argsort()
         mean, low, high = table[order].T
@@ -72,8 +96,9 @@ def bars(axes: Axes, cases: Sequence[Case], along: str, figure: str, joined: boo
         )
         axes.errorbar(x[order], mean, spread, capsize=3, label=f" {name}", **style)
     if not numeric:
-        axes.set_xticks(range(len(values)), [f"{value!s:.24}" for value in values])
-        axes.set_xlim(-0.5, len(values) - 0.5)
+        slant: Any = {"rotation": 25, "ha": "right"} if sum(map(len, places)) > 60 else {}
+        axes.set_xticks(range(len(places)), places, **slant)
+        axes.set_xlim(-0.5, len(places) - 0.5)
     elif min(values) > 0 and max(values) >= 10 * min(values):
         log_scale(axes, "x")
     axes.set_xlabel(along)
@@ -84,7 +109,16 @@ def bars(axes: Axes, cases: Sequence[Case], along: str, figure: str, joined: boo
 def _measured(cases: Sequence[Case]) -> dict[str, str]:
     """The figures that at least one case has, other than 0."""
     means = {name for case in cases for name, row in case.figures().items() if row["mean"]}
-    return {name: words for name, words in _FIGURES.items() if name in means}
+    return _metrics(cases) | {name: words for name, words in _FIGURES.items() if name in means}
+
+
+def _metrics(cases: Sequence[Case]) -> dict[str, str]:
+    return {name: name for case in cases for name in case.trials[0].metrics}
+
+
+def _stem(name: str) -> str:
+    """A file's name. A user's metric may be called anything."""
+    return name.replace("_", "-") if name in _FIGURES | _CURVES else f"metric-{escape(name)[:100]}"
 
 
 def error_by_bytes(cases: Sequence[Case]) -> Iterator[Plate]:
@@ -95,9 +129,10 @@ def error_by_bytes(cases: Sequence[Case]) -> Iterator[Plate]:
     if name is None or not np.fmax.reduce(sizes) > NOTABLY_MORE_BYTES * np.fmin.reduce(sizes):
         return
     figure, (axes,) = panels()
+    names = names_of(cases, list(cases[0].values))
     for k, (case, size) in enumerate(zip(cases, sizes, strict=True)):
         mean, low, high = np.array(list(case.figure(name).values()), float)
-        words = f" {name_of(case, list(case.values))}" if len(cases) <= MAX_CURVES else None
+        words = f" {names[k]}" if len(cases) <= MAX_CURVES else None
         style: Any = stroke(k) | {"linestyle": "none", "markersize": 7, "label": words}
         axes.errorbar([size / 1e6], [mean], [[mean - low], [high - mean]], capsize=3, **style)
     axes.set(xlabel="state messages sent (MB)", ylabel=measured[name])
@@ -106,37 +141,53 @@ def error_by_bytes(cases: Sequence[Case]) -> Iterator[Plate]:
     yield Plate("error-by-bytes", "Accuracy against traffic", BANDS, figure)
 
 
-def _plates(cases: Sequence[Case]) -> Iterator[Plate]:
-    keys = list(cases[0].values)
+def one_figure(cases: Sequence[Case], name: str | None) -> Figure:
+    """Against a key that was varied, and else over the trials."""
+    keys, name = list(cases[0].values), name or next(iter(_measured(cases)), "consensus_error")
     numeric = [k for k in keys if all(type(case.values[k]) in (int, float) for case in cases)]
-    for name, words in _measured(cases).items() if keys else ():
+    with styled():
         figure, (axes,) = panels()
-        bars(axes, cases, (numeric or keys)[0], name)
-        axes.set_ylabel(words)
+        if keys:
+            bars(axes, cases, (numeric or keys)[0], name)
+        else:
+            axes.plot(np.array([trial.figures.get(name) for trial in cases[0].trials], float), "o")
+            axes.set_xlabel("trial")
+        axes.set_ylabel(_FIGURES.get(name, name))
         if len(keys) > 1:
             legend(figure, [axes])
-        yield Plate(name.replace("_", "-"), f"The {words}", BANDS, figure)
+    return figure
+
+
+def _plates(cases: Sequence[Case]) -> Iterator[Plate]:
+    keys = list(cases[0].values)
+    for name, words in _measured(cases).items() if keys else ():
+        yield Plate(_stem(name), f"The {words}", BANDS, one_figure(cases, name))
     yield from error_by_bytes(cases)
-    for name, words in _CURVES.items():
-        shown = [case for case in cases if name in case.trials[0].curves][:MAX_CURVES]
-        means = [case.curve(name)[1] for case in shown]
+    for name, words in (_metrics(cases) | _CURVES).items():
+        named = zip(cases, names_of(cases, keys), strict=True)
+        shown = [(case, text) for case, text in named if name in case.trials[0].curves][:MAX_CURVES]
+        means = [case.curve(name)[1] for case, _ in shown]
         if any(np.isfinite(mean).any() for mean in means):
             figure, (axes,) = panels()
-            for k, case in enumerate(shown):
-                band(axes, k, case, name, name_of(case, keys))
+            for k, (case, text) in enumerate(shown):
+                band(axes, k, case, name, text)
             axes.set_ylabel(words)
             if not any((mean[len(mean) // 10 :] <= 0).any() for mean in means):
                 log_scale(axes)
             legend(figure, [axes])
             more = f" The first {MAX_CURVES} cases are shown." if len(cases) > MAX_CURVES else ""
-            yield Plate(f"{name.replace('_', '-')}-by-round", f"The {words}", BANDS + more, figure)
+            yield Plate(f"{_stem(name)}-by-round", f"The {words}", BANDS + more, figure)
 
 
 def sweep_page(name: str, cases: Sequence[Case]) -> Page:
     rows, verdicts, measured = [], [], _measured(cases) | {"bytes": "bytes sent"}
     for case in cases:
         point = {key: label(value) for key, value in case.values.items()}
-        troubles = {"diverged": diverged(case), "cost failed": cost_failed(case)}
+        troubles = {
+            "diverged": diverged(case),
+            "cost failed": cost_failed(case),
+            "diagnosis": diagnosed(case) or None,
+        }
         rows.append(point | troubles | {text: in_words(case, k) for k, text in measured.items()})
         verdicts += [point | row for row in verdict_rows(case.verdicts())]
     notes = trial_notes(cases)

@@ -1,6 +1,8 @@
 """A grid of scenarios, each run for the same trials. A sweep in a folder can be resumed."""
 
+import logging
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -9,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from phimesh.advice.warnings import advice
+from phimesh.advice.warnings import advice, trials_advice
 from phimesh.core.arrays import Array
 from phimesh.errors import InputError, RunError
 from phimesh.experiments.cluster import workers_at
@@ -26,6 +28,7 @@ from phimesh.scenario.model import RawScenario
 from phimesh.sim.driver import horizon
 from phimesh.sim.engines import engine_named
 
+log = logging.getLogger("phimesh")
 MAX_CASES = 1000
 MAX_TRIALS = 20_000
 SWEEP_FILES = "trials.csv", "summary.csv", "curves.csv", "report.html"
@@ -58,6 +61,14 @@ class Case:
         rounds = np.array(self.trials[0].curves["round"])
         curves = [np.interp(rounds, t.curves["round"], t.curves[name]) for t in self.trials]
         return rounds, *interval(np.array(curves))
+
+    def diagnoses(self) -> dict[str, int]:
+        """How many trials had each reason in their diagnosis."""
+        return dict(Counter(reason for trial in self.trials for reason in trial.diagnosis or ()))
+
+    def __repr__(self) -> str:
+        values = {key: getattr(value, "__name__", value) for key, value in self.values.items()}
+        return f"<Case {values!r:.120}: {len(self.trials)} trials, diagnoses {self.diagnoses()}>"
 
     def verdicts(self) -> Verdicts:
         """As `expect` in a summary. An expectation has `passed` if it did so in every trial."""
@@ -108,6 +119,8 @@ class Sweep:
         self.identity.add(scenario)
         self._inputs.update(sources(scenario))
         self.advice |= dict.fromkeys(advice(scenario))
+        if self._trials > 1:
+            self.advice |= dict.fromkeys(trials_advice(scenario))
         return jobs_for(case, scenario, self._trials, engine, len(self.cases))
 
     def keep_in(self, folder: Path, force: bool = False) -> None:
@@ -167,6 +180,8 @@ def run_sweep(
     scheduler: str | None = None,
 ) -> list[Case]:
     sweep = Sweep(raw, vary, trials, engine)
+    for warning in sweep.advice:
+        log.warning("%s", warning)
     with workers_at(scheduler) as workers:
         if folder is not None:
             sweep.keep_in(folder, force)

@@ -1,13 +1,15 @@
 """A sweep's tidy CSV files."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from phimesh.experiments.sweep import Case
 from phimesh.experiments.trials import CURVES
+from phimesh.results.diagnosis import REASONS
 from phimesh.results.folder import write_csv
+from phimesh.results.notes import diagnosis_in_words
 from phimesh.results.verdicts import failed
 
 
@@ -31,14 +33,22 @@ def trial_notes(cases: Sequence[Case]) -> list[str]:
     trials, notes = [trial for case in cases for trial in case.trials], []
     if count := sum(map(cost_failed, cases)):
         first = next((f" The first: {t.cost_error}" for t in trials if t.cost_error), "")
-        notes.append(
-            f"The cost failed, and was taken as 0, in {count} of {len(trials)} trials.{first}"
-        )
+        zeroed = any(t.cost_failures and not t.skips_failed_values for t in trials)
+        how = ", and was taken as 0," * (zeroed or not any(t.skips_failed_values for t in trials))
+        notes.append(f"The cost failed{how} in {count} of {len(trials)} trials.{first}")
+    for method, skips in ("", False), ("trust-region", True):
+        own = (t for t in trials if t.skips_failed_values == skips)
+        notes += diagnosis_in_words({reason for t in own for reason in t.diagnosis or ()}, method)
     if count := sum(trial.unmet_limits for trial in trials):
         notes.append(
             f"The shared limits seem impossible to meet in {count} of {len(trials)} trials."
         )
     return notes
+
+
+def diagnosed(case: Case) -> str:
+    """Such as `stalled in 3`."""
+    return ", ".join(f"{reason} in {count}" for reason, count in case.diagnoses().items())
 
 
 def in_words(case: Case, figure: str) -> str | None:
@@ -49,7 +59,7 @@ def in_words(case: Case, figure: str) -> str | None:
     return f"{mean:.4g}" + ("" if high is None else f" ± {high - mean:.2g}")
 
 
-def write_trials(folder: Path, cases: Sequence[Case]) -> None:
+def trials_table(cases: Sequence[Case]) -> tuple[list[str], Iterator[list[Any]]]:
     # Trials that an earlier release ran have fewer figures.
     names = dict.fromkeys(name for case in cases for one in case.trials for name in one.figures)
     header = [*cases[0].values, "trial", "trial_seed", "status", *names]
@@ -62,11 +72,16 @@ def write_trials(folder: Path, cases: Sequence[Case]) -> None:
             trial.status,
             *map(trial.figures.get, names),
             *([" ".join(failed(trial.verdicts(case.expect)))] if judged else []),
+            " ".join(trial.diagnosis or ()),
         ]
         for case in cases
         for trial in case.trials
     )
-    write_csv(folder / "trials.csv", header + ["failed"] * judged, rows)
+    return [*header, *["failed"] * judged, "diagnosis"], rows
+
+
+def write_trials(folder: Path, cases: Sequence[Case]) -> None:
+    write_csv(folder / "trials.csv", *trials_table(cases))
 
 
 def write_tables(folder: Path, cases: Sequence[Case]) -> None:
@@ -79,15 +94,17 @@ def write_tables(folder: Path, cases: Sequence[Case]) -> None:
             diverged(case),
             name,
             *figure.values(),
+            *(case.diagnoses().get(reason, 0) for reason in REASONS),
         ]
         for case in cases
         for name, figure in case.figures().items()
     )
-    write_csv(folder / "summary.csv", [*keys, "trials", "diverged", "figure", *bounds], figures)
+    header = [*keys, "trials", "diverged", "figure", *bounds, *(f"diagnosis_{r}" for r in REASONS)]
+    write_csv(folder / "summary.csv", header, figures)
     curves = (
         [*map(label, case.values.values()), name, int(t), *map(float, rest)]
         for case in cases
-        for name in CURVES[1:]
+        for name in (*CURVES[1:], *case.trials[0].metrics)
         if name in case.trials[0].curves
         for t, *rest in zip(*case.curve(name), strict=True)
     )

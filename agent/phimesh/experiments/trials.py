@@ -13,6 +13,7 @@ from phimesh.core.draws import digest
 from phimesh.errors import RunError
 from phimesh.experiments.batch_check import batches_faithfully
 from phimesh.machine import cores
+from phimesh.results.diagnosis import failed_share
 from phimesh.results.record import Record, bytes_sent
 from phimesh.results.verdicts import Verdicts, judge
 from phimesh.scenario.expect import ExpectSpec
@@ -54,14 +55,23 @@ class Trial:
     cost_error: str = ""
     unmet_limits: bool = False
     """Whether a node found that the shared limits cannot be met."""
+    diagnosis: list[str] | None = None
+    """Why the problem was not solved, as in a summary. None if an earlier release ran it."""
+    solution: list[float] | None = None
+    metrics: Sequence[str] = ()
+    """Which of `figures` and `curves` are the user's own."""
+    skips_failed_values: bool = False
 
     def answers(self, expect: ExpectSpec) -> bool:
         """Whether it was measured for all of these. An earlier command may have asked for less."""
         checked = self.findings is not None or not expect.invariants
+        checked &= self.diagnosis is not None or expect.diagnosis is None
         return checked and expect.limits.keys() <= self.figures.keys()
 
     def verdicts(self, expect: ExpectSpec) -> Verdicts:
-        return judge(expect, self.figures, self.findings or (), not self.complete)
+        return judge(
+            expect, self.figures, self.findings or (), not self.complete, self.diagnosis or ()
+        )
 
 
 def trial_seed(seed: int, index: int) -> int:
@@ -145,6 +155,7 @@ def _run_together(records: Sequence[Record], proceed: Callable[[], bool]) -> lis
         for record, block, truth in zip(records, blocks, known, strict=True):
             record.scorer.add(block, truth)
             record.invariants.add(block)
+            record.diagnosis.add(block)
         if not proceed():
             break
     return [{node: batch.tally(node, k) for node in one.nodes} for k, one in enumerate(trials)]
@@ -157,16 +168,21 @@ def trial_of(index: int, record: Record, tallies: Tallies, warnings: Sequence[st
     last[0, 0] = max(scorer.rounds - 1, 0)  # also where no node ever ran
     rows = scorer.series.rows[:: len(scorer.series.rows) // MAX_CURVE_POINTS + 1]
     rows = np.concatenate([rows[rows[:, 0] < last[0, 0]], last])
-    curves = {name: rows[:, k].tolist() for k, name in enumerate(scorer.columns) if name in CURVES}
+    kept = *CURVES, *(metrics := scorer.metrics())
+    curves = {name: rows[:, k].tolist() for k, name in enumerate(scorer.columns) if name in kept}
     return Trial(
         index,
         record.scenario.spec.seed,
         "diverged" if failures["diverged"] else "cost failed" if failures["cost"] else "ok",
-        record.figures() | {"bytes": bytes_sent(tallies.values())},
+        record.figures() | {"bytes": bytes_sent(tallies.values())} | metrics,
         curves,
         record.findings(tallies) if record.invariants.checked else None,
         scorer.rounds == record.scenario.rounds,
-        min(failures["cost"] / max(float(scorer.rounds_up.sum()), 1.0), 1.0),
+        failed_share(record.scenario, tallies.values()),
         next((text[:500] for text in warnings if "cost failed" in text), ""),
         failures["limits"] > 0,
+        record.diagnosis.reasons(tallies.values()),
+        scorer.solution,
+        tuple(metrics),
+        record.scenario.config.method.skips_failed_values,
     )

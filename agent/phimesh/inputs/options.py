@@ -13,7 +13,7 @@ from phimesh.field_types import Code
 from phimesh.inputs.code import resolve
 
 # How many arguments phimesh itself gives, by key. The rest are called with (node, t, x).
-_POSITIONAL = {"problem.optimum": 1, "constraint.project": 1}
+_POSITIONAL = {"problem.optimum": 1, "constraint.project": 1, "problem.metrics": 2}
 _TOML_SCALARS = str, int, float, datetime.date, datetime.time
 _STAND_IN = re.compile(r"<Python object \w+>")
 
@@ -50,7 +50,7 @@ class UserFunctions:
         function = resolve(code, key, self._folder)
         if not self._options:
             return function
-        names = self._keywords(function, _POSITIONAL.get(key, 3))
+        names = self._keywords(function, _POSITIONAL.get(".".join(key.split(".")[:2]), 3))
         self._accepted |= names
         return partial(function, **{k: v for k, v in self._options.items() if k in names})
 

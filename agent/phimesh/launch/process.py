@@ -9,6 +9,7 @@ from collections.abc import Callable, Coroutine, Sequence
 from functools import partial
 from typing import Any
 
+from phimesh.launch.cost_thread import CostThread
 from phimesh.mqtt.broker import Broker
 from phimesh.mqtt.connection import Connection
 from phimesh.protocol.agent import NodeAgent
@@ -24,7 +25,9 @@ class SystemClock:
 
 
 def real_host(broker: Broker) -> Host:
-    return Host(SystemClock(), partial(Connection, broker), partial(secrets.randbits, 48))
+    return Host(
+        SystemClock(), partial(Connection, broker), partial(secrets.randbits, 48), CostThread()
+    )
 
 
 async def serve(agents: Sequence[NodeAgent]) -> None:

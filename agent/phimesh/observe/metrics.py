@@ -68,7 +68,7 @@ _LABELLED: dict[str, tuple[_Family, str, Callable[[Tally], Tally], str]] = {
     "failures": (
         _COUNTER,
         "kind",
-        _all_of(("cost", "diverged", "limits"), "failures"),
+        _all_of(("cost", "diverged", "limits", "left_out"), "failures"),
         "Contained failures.",
     ),
     "active_faults": (_GAUGE, "kind", _all_of(KINDS, "active_faults"), "Faults now active."),

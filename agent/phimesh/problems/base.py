@@ -1,9 +1,9 @@
 """What a problem offers to nodes, and what it offers to scoring."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -29,6 +29,10 @@ class Problem(ABC):
     """Whether a cost rests on a reading, to which an offset can be added."""
     seeded: ClassVar[bool] = True
     """Whether the truth may depend on the seed. If not, trials are scored against one."""
+    may_be_slow: ClassVar[bool] = False
+    """Whether one value may take longer than a connection can be left alone."""
+    moves: ClassVar[bool] = True
+    """Whether the optimum is known to move, so that the decisions should never come to rest."""
     has_gradient = True
     dimension: int
     tags: tuple[str, ...] = ()
@@ -37,6 +41,8 @@ class Problem(ABC):
     """How long the recording lasts, if there is one."""
     inequalities: Sequence[OwnLimits] = ()
     """Each node's part of the shared limits, if there are any."""
+    metrics: Mapping[str, Callable[..., Any]] = {}
+    """The user's own figures, for scoring."""
 
     @property
     def position(self) -> Sequence[int]:

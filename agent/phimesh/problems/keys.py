@@ -1,5 +1,7 @@
 """The [problem] tables that need no recording."""
 
+import re
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
@@ -11,7 +13,7 @@ from phimesh.core.sets import Box, Constraint
 from phimesh.core.sets.projection import Projection
 from phimesh.core.sets.simplex import Simplex
 from phimesh.errors import InputError
-from phimesh.field_types import Code, Count, Dimension, NonNegative, Number, Positive, Section
+from phimesh.field_types import Code, Count, Dimension, Name, NonNegative, Number, Positive, Section
 from phimesh.inputs.options import UserFunctions
 from phimesh.problems.base import Problem
 from phimesh.problems.limits import MAX_LIMITS, OwnLimits, count_limits
@@ -21,6 +23,14 @@ from phimesh.problems.quartic import Quartic
 from phimesh.problems.sparse import Sparse
 from phimesh.problems.targets import Targets, draw_sensors
 
+MAX_METRICS = 20
+# Of series.csv and trials.csv, where a metric's own column goes.
+_OWN_COLUMNS = re.compile(
+    r"round|time|live_nodes|(total|smallest)_phi|(consensus|worst|final)_error|target\d+|"
+    r"(best|mean|worst)_average_regret|(\w+_)?violation|worst_rmse|path_variation|objective|"
+    r"recovery_seconds|misled|bytes|trial|trial_seed|status|failed|diagnosis",
+    re.IGNORECASE,
+)
 DEFAULT_TARGETS = 3
 # The paper gives no frequencies. Its shrinking step can follow these, in rad/s.
 SLOW_FREQUENCIES = (0.003, 0.009)
@@ -31,6 +41,7 @@ class ProblemKeys(Section):
 
     query_noise: NonNegative = 0.0
     objective: bool | None = None
+    metrics: Annotated[dict[Name, Code], Field(max_length=MAX_METRICS)] | None = None
 
 
 class QuarticSpec(ProblemKeys):
@@ -95,7 +106,7 @@ def build_problem(
         case SparseSpec():
             return build_sparse(spec, seed, nodes, omega)
         case PythonSpec():
-            return build_python(spec, nodes, omega, code)
+            return build_python(spec, nodes, omega, seed, code)
 
 
 def count_targets(spec: TargetsSpec) -> int:
@@ -157,7 +168,7 @@ def build_sparse(spec: SparseSpec, seed: int, nodes: list[str], omega: Constrain
 
 
 def build_python(
-    spec: PythonSpec, nodes: list[str], omega: Constraint, code: UserFunctions
+    spec: PythonSpec, nodes: list[str], omega: Constraint, seed: int, code: UserFunctions
 ) -> Python:
     problem = (PythonOnArrays if spec.batched else Python)(
         spec.dimension,
@@ -165,10 +176,18 @@ def build_python(
         code.load(spec.cost, "problem.cost"),
         None if spec.gradient is None else code.load(spec.gradient, "problem.gradient"),
         None if spec.optimum is None else code.load(spec.optimum, "problem.optimum"),
+        seed,
     )
     if isinstance(problem, PythonOnArrays):
         problem.check(omega)
     return problem
+
+
+def build_metrics(spec: ProblemKeys, code: UserFunctions) -> dict[str, Callable[..., Any]]:
+    metrics = spec.metrics or {}
+    for name in filter(_OWN_COLUMNS.fullmatch, metrics):
+        raise InputError(f"problem.metrics.{name}: phimesh has a column of that name. Rename it.")
+    return {name: code.load(one, f"problem.metrics.{name}") for name, one in metrics.items()}
 
 
 def build_limits(

@@ -3,11 +3,13 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from phimesh.core.arrays import Array, Integers, Mask
+from phimesh.core.draws import generator
 from phimesh.core.oracle import CostError, Reading
 from phimesh.errors import InputError, describe
 from phimesh.problems.base import Problem, Truth
@@ -15,18 +17,54 @@ from phimesh.problems.base import Problem, Truth
 UserFunction = Callable[..., Any]
 
 
+class NotANumber(CostError):
+    """The function gave an answer, but of the wrong type or shape."""
+
+
 def call(function: UserFunction, node: str, t: int, x: Array, shape: tuple[int, ...]) -> Array:
     """Call with a copy of x, so that a function which writes into it does no harm."""
     try:
-        return np.array(function(node, t, x.copy()), dtype=np.float64).reshape(shape)
+        answer = function(node, t, x.copy())
+        if hasattr(answer, "__await__"):
+            from phimesh.problems.awaiting import wait_for  # asyncio is slow to load
+
+            answer = wait_for(answer)
     except Exception as error:
         raise CostError(describe(error)) from error
+    try:
+        return np.array(answer, dtype=np.float64).reshape(shape)
+    except Exception as error:
+        found = f"an array of shape {answer.shape}" if hasattr(answer, "shape") else repr(answer)
+        wanted = f"an array of shape {shape}" if shape else "one number"
+        raise NotANumber(f"it returned {found:.60}, and not {wanted}") from error
+
+
+def wants_rng(function: UserFunction, positional: int = 3) -> bool:
+    """Whether it has a parameter `rng` that nothing else fills."""
+    try:
+        parameters = inspect.signature(function).parameters
+    except ValueError:  # compiled code may have no signature
+        return False
+    rng = parameters.get("rng")
+    return bool(rng and rng.default is rng.empty and "rng" not in list(parameters)[:positional])
+
+
+def with_rng(function: UserFunction, seed: int, stream: str, remembered: int) -> UserFunction:
+    """Each node has a generator for each round, so a restart or another engine draws the same.
+
+    With none `remembered`, each call starts it anew, and so all points get the same draws.
+    """
+    if not wants_rng(function):
+        return function
+    rng = lru_cache(remembered)(partial(generator, seed, stream))
+    return lambda node, t, x: function(node, t, x, rng=rng(node, t))
 
 
 class PythonCost:
     def __init__(self, node: str, cost: UserFunction, gradient: UserFunction | None) -> None:
         self._node, self._cost, self._gradient = node, cost, gradient
         self._t = 0
+        self._has_answered = False
 
     def advance(self, t: int) -> Reading:
         self._t = t
@@ -35,7 +73,17 @@ class PythonCost:
     def value(self, x: Array, offset: Array | float) -> Array:
         if x.ndim > 1:
             return np.array([self.value(point, offset) for point in x])
-        return call(self._cost, self._node, self._t, x, ())
+        try:
+            value = call(self._cost, self._node, self._t, x, ())
+        except NotANumber as error:
+            if self._has_answered:
+                raise
+            raise InputError(
+                f"problem.cost: for node {self._node}, {error}. Return one number, such as a sum "
+                "of squares, or None where there is no value."
+            ) from None
+        self._has_answered = True
+        return value
 
     def gradient(self, x: Array, offset: Array | float) -> Array:
         if self._gradient is None:
@@ -48,22 +96,29 @@ class PythonCost:
 @dataclass(eq=False)
 class Python(Problem):
     has_sensor = False
-    seeded = False
+    seeded = moves = False
+    may_be_slow = True
 
     dimension: int
     nodes: Sequence[str]
     function: UserFunction
     gradient: UserFunction | None
     optimum: UserFunction | None
+    seed: int
 
     def __post_init__(self) -> None:
         self.has_gradient = self.gradient is not None
+        self._scored = with_rng(self.function, self.seed, "score", 0)
         self._knows_live = (
             self.optimum is not None and "live" in inspect.signature(self.optimum).parameters
         )
 
     def cost(self, node: int) -> PythonCost:
-        return PythonCost(self.nodes[node], self.function, self.gradient)
+        return PythonCost(self.nodes[node], *self._functions())
+
+    def _functions(self) -> tuple[UserFunction, UserFunction | None]:
+        gradient = self.gradient and with_rng(self.gradient, self.seed, "gradient", 1)
+        return with_rng(self.function, self.seed, "cost", 1), gradient
 
     def truth(self, rounds: Integers, live: Mask) -> Truth:
         if self.optimum is None:
@@ -103,6 +158,6 @@ class Python(Problem):
         if np.isnan(x[0]):
             return np.nan
         try:
-            return sum(float(call(self.function, node, t, x, ())) for node in team)
+            return sum(float(call(self._scored, node, t, x, ())) for node in team)
         except CostError:
             return np.nan

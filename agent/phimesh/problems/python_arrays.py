@@ -10,7 +10,7 @@ from phimesh.core.draws import generator
 from phimesh.core.oracle import CostError, Reading
 from phimesh.core.sets import Constraint
 from phimesh.errors import InputError
-from phimesh.problems.python import Python, PythonCost, UserFunction, call
+from phimesh.problems.python import Python, PythonCost, UserFunction, call, wants_rng
 
 
 def _on_rows(function: UserFunction, node: str, t: int, x: Array, each: tuple[int, ...]) -> Array:
@@ -54,16 +54,18 @@ class AllCosts:
 
 class PythonOnArrays(Python):
     def cost(self, node: int) -> ArrayCost:
-        return ArrayCost(self.nodes[node], self.function, self.gradient)
+        return ArrayCost(self.nodes[node], *self._functions())
 
     @classmethod
-    def batch(cls, trials: Sequence[Self]) -> AllCosts:
+    def batch(cls, trials: Sequence[Self]) -> AllCosts | None:
+        if any(f and wants_rng(f) for f in (trials[0].function, trials[0].gradient)):
+            return None  # each trial has draws of its own
         return AllCosts([trials[0].cost(node) for node in range(len(trials[0].nodes))])
 
     def _totals(self, team: list[str], t: int, points: Array) -> Array:
         totals, known = np.full(len(points), np.nan), ~np.isnan(points[:, 0])
         try:
-            totals[known] = sum(_on_rows(self.function, i, t, points[known], ()) for i in team)
+            totals[known] = sum(_on_rows(self._scored, i, t, points[known], ()) for i in team)
         except CostError:
             if len(points) > 1:  # one bad point must not cost the others their regret
                 return np.concatenate([self._totals(team, t, point[None]) for point in points])
@@ -74,10 +76,8 @@ class PythonOnArrays(Python):
         shape = 4 if self.dimension == 3 else 3, self.dimension  # so that swapped axes show
         spread = np.minimum(omega.half_widths, 1.0) / 2
         points = omega.project(omega.center + spread * generator(0).uniform(-1, 1, shape))
-        for key, function, each in (
-            ("cost", self.function, ()),
-            ("gradient", self.gradient, (self.dimension,)),
-        ):
+        cost, gradient = self._functions()
+        for key, function, each in ("cost", cost, ()), ("gradient", gradient, (self.dimension,)):
             if function and (flaw := _flaw(function, self.nodes[0], points, each)):
                 raise InputError(
                     f"problem.batched: given {len(points)} points as the rows of x, problem.{key} "

@@ -8,11 +8,12 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from phimesh.core.arrays import norm
 from phimesh.core.estimate import SETTLING_SECONDS, Estimate
 from phimesh.core.messages import Refused, State
+from phimesh.core.method import Method
 from phimesh.core.node import Node
 from phimesh.faults.base import Fault
 from phimesh.protocol.arrivals import Arrivals
@@ -34,6 +35,10 @@ from phimesh.wire import topics
 from phimesh.wire.status import Announcement, Will, decode_order, decode_status
 
 CHORE_SECONDS = SHORTEST_BEAT_SECONDS
+# A node that has waited this long for its cost says so, well before its neighbours' patience ends.
+BUSY_SECONDS = 0.5
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,11 @@ class NodeAgent:
         self.ready = False
         """Whether it waits for nothing but the launcher's word to begin."""
         self.reconnected_at = -math.inf
+        self.busy_since: float | None = None
+        """When the node began to wait for a value of its cost, if it is waiting."""
+        self._executor = host.executor if scenario.problem.may_be_slow else None
+        self._shares_x = scenario.config.method.share is Method.share
+        self._said_busy = False
         self.telemetry = Telemetry(scenario, options.scored)
         self.sensor = LiveSensor(scenario, name) if name in scenario.devices else None
         self._control = options.control or scenario.spec.control
@@ -127,6 +137,8 @@ class NodeAgent:
         finally:
             for task in work:
                 task.cancel()
+            if self._executor:
+                self._executor.close()
             self._leaving = True  # or hearing our own farewell would make us deny it
             try:
                 # A clean disconnect sends no will.
@@ -144,6 +156,8 @@ class NodeAgent:
             self.presence.expire(now)
             self.telemetry.score()
             self._statuses_changed = True
+            if self._said_busy != self._is_long_busy(now):
+                self.announce()
             if self.runner.condition.mute:
                 self._act_out_will(now)
             elif abs(self.clock_reading() - self._renewed_at) > 0.9 * self._liveness.beat:
@@ -153,6 +167,22 @@ class NodeAgent:
                 if self.sensor:
                     self.sensor.check(now)
             self._pace.wake()
+
+    async def compute(self, work: Callable[[], T]) -> T:
+        """Do a part of a round in which the cost may be asked."""
+        if self._executor is None:
+            return work()
+        try:
+            result: T = await self._executor.run(work, self._note_busy)
+            return result
+        finally:
+            self.busy_since = None
+
+    def _note_busy(self) -> None:
+        self.busy_since = self.now()
+
+    def _is_long_busy(self, now: float) -> bool:
+        return self.busy_since is not None and now - self.busy_since > BUSY_SECONDS
 
     def _act_out_will(self, now: float) -> None:
         """A node that only acts frozen keeps its connection, so that it can hear `clear`."""
@@ -207,8 +237,12 @@ class NodeAgent:
 
     def announce(self) -> None:
         self._announced = self.runner.status(), self.injector and self.injector.active
+        self._said_busy = self._is_long_busy(self.now())
         status = self.presence.announcement(
-            control=self._control, faults=self.orders.listing(), answer=self.orders.answer
+            control=self._control,
+            faults=self.orders.listing(),
+            answer=self.orders.answer,
+            busy=self._said_busy or None,
         )
         self._status = status.encode()
         self._publish_status(qos=1)
@@ -252,8 +286,9 @@ class NodeAgent:
             network = self.runner.node.health.network
             self.connection.resubscribe(self._routes.subscriptions(network))
 
-    def begin(self) -> None:
-        state, self._sent = self.runner.begin()
+    async def begin(self) -> None:
+        begin = self.runner.begin
+        state, self._sent = begin() if self._shares_x else await self.compute(begin)
         self._broadcast(self._sent)
         now = self.now()
         self.telemetry.note(state, now)

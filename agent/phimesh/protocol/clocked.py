@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import deque
 from typing import TYPE_CHECKING
 
 from phimesh.core.messages import State
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("phimesh")
 # Retained statuses follow a subscription at once. This leaves them time to arrive.
 SETTLE_SECONDS = 0.05
+MAX_HELD_MESSAGES = 1000
 OVERLOAD_SECONDS = 5.0
 OVERLOAD_FRACTION = 0.25
 
@@ -25,6 +27,7 @@ class Clocked:
         self._changed = asyncio.Event()
         self._window = 0.0, 0, 0  # when the present look at lateness began, and the counts then
         self._warned = False
+        self._held: deque[tuple[str, State]] = deque(maxlen=MAX_HELD_MESSAGES)
         # A node of its own may start long after the others, and must take nothing before it knows.
         self._runner.listening = agent.options.round_limit is None
 
@@ -32,11 +35,18 @@ class Clocked:
         self._changed.set()
 
     def arrive(self, sender: str, message: State) -> None:
+        if self._agent.busy_since is not None:  # the node is in the middle of its update
+            self._held.append((sender, message))
+            return
         # A process that was stopped reads what has piled up before its timer fires.
         if message.round > self._runner.node.count.round + 1 and self._agent.presence.running:
             self._keeper.mind_leap(self._agent.clock_reading())
         if self._runner.hears(sender, message.round):
             self._runner.deliver(sender, message)
+
+    def _take_held(self) -> None:
+        while self._held:
+            self.arrive(*self._held.popleft())
 
     async def run(self) -> None:
         agent, runner, keeper = self._agent, self._runner, self._keeper
@@ -48,9 +58,11 @@ class Clocked:
                 agent.start()
             agent.prepare()
             if keeper.open(agent.clock_reading()):
-                agent.begin()
+                await agent.begin()
+                self._take_held()
             await agent.host.clock.sleep(keeper.remaining(agent.clock_reading()))
-            keeper.close(agent.clock_reading())
+            await agent.compute(lambda: keeper.close(agent.clock_reading()))
+            self._take_held()
             if keeper.missed_ticks != agent.telemetry.missed_ticks:
                 self._note_missed_ticks()
 

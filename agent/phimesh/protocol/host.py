@@ -5,7 +5,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from phimesh.wire.status import Will
 
@@ -57,12 +57,23 @@ class Connect(Protocol):
     ) -> Connection: ...
 
 
+class Executor(Protocol):
+    """Runs work that may take minutes, while the event loop goes on."""
+
+    async def run(self, work: Callable[[], Any], on_wait: Callable[[], None]) -> Any:
+        """`on_wait` is called before anything else gets a turn on the loop."""
+
+    def close(self) -> None: ...
+
+
 @dataclass(frozen=True)
 class Host:
     clock: Clock
     connect: Connect
     incarnate: Callable[[], int]
     """A number that no earlier life of any node has had."""
+    executor: Executor | None = None
+    """In virtual time work takes none, so there is no need for one."""
 
 
 def retry_delays(uniform: Callable[[float, float], float]) -> Iterator[float]:

@@ -2,7 +2,7 @@
 
 Link faults act after a message has arrived, so they cost no time. A node that is held up repeats
 its last message each second. Silence therefore means that a neighbour has hung, not that it waits
-too, and only the hung one is left behind.
+too, and only the hung one is left behind. One that waits for its own cost says so in its status.
 """
 
 import asyncio
@@ -152,7 +152,7 @@ class Lockstep:
             if runner.condition.down:
                 await self._sit_out()
                 continue
-            agent.begin()
+            await agent.begin()
             if self._missing(t):
                 await self._sleep()
                 if self._needed:
@@ -160,7 +160,7 @@ class Lockstep:
             elif t % YIELD_ROUNDS == 0:
                 await agent.host.clock.sleep(0)
             self._hand_over(t)
-            runner.finish()
+            await agent.compute(runner.finish)
 
     def _catch_up(self, leader: State) -> None:
         runner, self._leader = self._runner, None
@@ -236,9 +236,11 @@ class Lockstep:
 
     def _limit(self, name: str, now: float) -> float:
         """How many seconds of silence to bear from this neighbour."""
-        state = self._agent.presence.roster.state(name)
-        if state == "waiting" and self._runner.node.health.is_up(name):
-            self._senders[name].heard_at = now  # it has not begun, so it is not yet silent
+        status, health = self._agent.presence.roster.latest.get(name), self._runner.node.health
+        state = status and status.state
+        busy = status and status.busy and health.is_responsive(name)
+        if busy or (state == "waiting" and health.is_up(name)):
+            self._senders[name].heard_at = now  # it has a reason to be silent
         if self._senders[name].due_back:
             return max(self._patience, RESPAWN_SECONDS)
         settled = now - self._agent.reconnected_at > self._patience

@@ -206,5 +206,6 @@ class NodeRunner:
             "queries": self._past_queries + int(self.node.now.queries),
             "refused": dict(self.refused),
             "failures": dict(self.failures),
+            "arrived": self.node.method.arrived,
             "offset": getattr(self.node.method, "offset", None),
         }

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phimesh.results.stored import StoredRun
-from phimesh.results.style import COLOURS, Plate, legend, line, log_scale, panels
+from phimesh.results.style import COLOURS, Plate, legend, line, log_scale, panels, shortened
 from phimesh.results.tracker_figures import doubt, in_metres, position_map, residuals
 
 MAX_COORDINATES = 6
@@ -29,6 +29,8 @@ def plates(run: StoredRun) -> Iterator[Plate]:
             yield regret(run)
         if "average_violation" in run.series:
             yield violation(run)
+        if run.summary.get("metrics"):
+            yield metrics(run)
         yield consensus(run)
         yield phi(run)
         if any(node["residuals"] for node in run.summary["nodes"].values()):
@@ -106,6 +108,16 @@ def violation(run: StoredRun) -> Plate:
     return Plate("violation", "Violation of the shared limits", caption, figure)
 
 
+def metrics(run: StoredRun) -> Plate:
+    names = list(run.summary["metrics"])
+    figure, axes = panels(len(names), height=max(3.6, 1.7 * len(names) + 0.6))
+    for one, name, label in zip(axes, names, shortened(names, 24), strict=True):
+        one.plot(run.series["time"], run.series[name], color=COLOURS[0], linewidth=1)
+        one.set_ylabel(label)
+    _over_time(run, figure, axes)
+    return Plate("metrics", "Your metrics", "Each at the nodes' mean decision.", figure)
+
+
 def consensus(run: StoredRun) -> Plate:
     figure, axes = panels()
     series = run.series
@@ -147,8 +159,8 @@ def graphs(run: StoredRun) -> Plate:
             for source, target in links:
                 one.annotate("", at[target], at[source], arrowprops=arrow)
             ring = {"boxstyle": "round,pad=0.4", "facecolor": "white"}
-            for node, (x, y) in at.items():
-                one.text(x, y, node[:12], ha="center", va="center", bbox=ring)
+            for node, (x, y) in zip(shortened(nodes, 12), at.values(), strict=True):
+                one.text(x, y, node, ha="center", va="center", bbox=ring)
         else:
             gap = (np.nan, np.nan)
             ends = [p for a, b in links[:MAX_LINES] for p in (at[a], at[b], gap)]

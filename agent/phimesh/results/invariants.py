@@ -9,6 +9,7 @@ import numpy as np
 
 from phimesh.core.arrays import Array, Mask, norm
 from phimesh.faults.kinds import BY_KIND, Fault, Join, Trait
+from phimesh.results.diagnosis import RUNAWAY
 from phimesh.results.rows import Block
 from phimesh.scenario.model import BuiltScenario
 
@@ -50,6 +51,7 @@ class Invariants:
         live = block.live
         finite = np.isfinite(block.x).all(axis=2)
         self._flag("finite", block, live & ~finite, "its decision is not finite")
+        self._flag("runaway", block, np.abs(block.x).max(axis=2) > RUNAWAY, "it has run away")
         if "outside" not in self.findings and (usable := live & finite).any():
             away = np.zeros(live.shape)
             away[usable] = self._beyond_omega(block.x[usable])

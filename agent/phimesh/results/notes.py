@@ -1,11 +1,13 @@
 """What a reader of a run's summary should be told in words."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from phimesh.advice.residuals import POOR_FIT_ADVICE
 from phimesh.core.estimate import DOUBTS, SUSPICIONS
 from phimesh.errors import listed
 
+MAX_COORDINATES = 12
 DRAINED_FRACTION = 0.5
 # A flag on fewer of the estimates than this is not worth a note.
 RARE_SHARE = 0.005
@@ -24,8 +26,55 @@ def doubts(summary: dict[str, Any]) -> list[str]:
     return said
 
 
+_TUNE = ' Or set method.name = "trust-region", which has nothing to tune.'
+# What was seen; the cure for a method with a step; and the cure for trust-region.
+_DIAGNOSES = {
+    "diverged": (
+        "the decisions ran away",
+        "Lower method.step, or bound x with [constraint]." + _TUNE,
+        "The cost seems to have no least value. Bound x with [constraint].",
+    ),
+    "oscillating": (
+        "the decisions still swing at the end, or the nodes stay far apart",
+        "Lower method.step, or raise method.smoothing if the values are noisy." + _TUNE,
+        "See that the nodes hear each other under [network] and the faults, and raise rounds.",
+    ),
+    "stalled": (
+        "the decisions were still on their way at the end, or never moved",
+        "Unless the optimum itself moves, raise method.step or rounds." + _TUNE,
+        "Raise rounds. If the cost is flat or has no value there, give another method.start.",
+    ),
+    "held_back": (
+        "the decisions press against the wall of the shrunk Ω, short of Ω's own",
+        "Lower method.shrink and method.smoothing." + _TUNE,
+        "",
+    ),
+    "failed_values": (
+        "many values of the cost failed",
+        'Each was taken as 0. Mend problem.cost, or set method.name = "trust-region", which '
+        "does without them.",
+        "Mend problem.cost, or narrow [constraint] to where it has values.",
+    ),
+}
+
+
+def diagnosis_in_words(reasons: Iterable[str], method: str) -> list[str]:
+    return [
+        f"Not solved ({reason}): {seen}. {untuned if method == 'trust-region' else tuned}"
+        for reason, (seen, tuned, untuned) in _DIAGNOSES.items()
+        if reason in reasons
+    ]
+
+
+def solution_in_words(solution: Sequence[float]) -> str:
+    more = len(solution) - MAX_COORDINATES
+    shown = ", ".join(f"{value:.6g}" for value in solution[:MAX_COORDINATES])
+    return f"({shown}{f', and {more} more' if more > 0 else ''})"
+
+
 def notes(summary: dict[str, Any]) -> list[str]:
-    nodes, said = summary["nodes"], []
+    nodes = summary["nodes"]
+    said = diagnosis_in_words(summary.get("diagnosis", ()), summary["method"])
     total, lost = summary["total_phi"], (summary["messages"] or {}).get("lost")
     if summary["mixing"] == "plain" and total is not None and total < DRAINED_FRACTION * len(nodes):
         said.append(
@@ -34,8 +83,10 @@ def notes(summary: dict[str, Any]) -> list[str]:
             "so the step α/φ grows until the decisions bounce between the walls of Ω. "
             'mixing.kind = "robust" makes up for lost messages.'
         )
+    skips = summary["method"] == "trust-region"
     for kind, words in (
-        ("cost", "The cost failed, and was taken as 0,"),
+        ("cost", "The cost had no value" if skips else "The cost failed, and was taken as 0,"),
+        ("left_out", "The costs of silent nodes were left out of the sum"),
         ("diverged", "The method diverged"),
     ):
         counts = {name: (node["failures"] or {}).get(kind) for name, node in nodes.items()}

@@ -13,6 +13,7 @@ import numpy as np
 from phimesh.core.arrays import Array
 from phimesh.faults.kinds import Fault, Join
 from phimesh.results.claims import claim_for
+from phimesh.results.diagnosis import Diagnosis, failed_share
 from phimesh.results.folder import FORMAT, cell, write_csv, write_json
 from phimesh.results.invariants import Invariants, absences
 from phimesh.results.recovery import recoveries, slowest_recovery
@@ -84,6 +85,7 @@ class Record:
         self.scorer.add(block)
         self.sensing.add_block(block)
         self.invariants.add(block)
+        self.diagnosis.add(block)
         live = block.live
         firsts = np.where(live.any(axis=0), block.rounds[live.argmax(axis=0)], np.nan)
         self._first_rounds = np.fmin(self._first_rounds, firsts)
@@ -100,6 +102,7 @@ class Record:
         for _ in self.nodes[len(scenario.nodes) :]:
             self.scorer.admit()
         self.invariants: Invariants = Invariants(scenario, self.nodes)
+        self.diagnosis: Diagnosis = Diagnosis(scenario)
         self._assembler = Assembler(len(self.nodes), scenario.problem.dimension, scenario.rounds)
         self._first_rounds = np.full(len(self.nodes), np.nan)
 
@@ -128,6 +131,7 @@ class Record:
         speed = float(rounds_seen / seconds) if seconds > 0 else None
         figures = self.figures()
         findings = self.findings(tallies, None if driver == "sim" else speed)
+        diagnosis = self.diagnosis.reasons(tallies.values())
         cut_short = scenario.rounds not in (None, scorer.rounds)
         summary = {
             "format": FORMAT,
@@ -141,7 +145,11 @@ class Record:
             "complete": scorer.rounds == scenario.rounds,
             "rounds_per_second": speed,
             **figures,
-            "expect": judge(scenario.spec.expect, figures, findings, cut_short),
+            "solution": scorer.solution,
+            "diagnosis": diagnosis,
+            "failed_share": failed_share(scenario, tallies.values()),
+            "metrics": scorer.metrics(),
+            "expect": judge(scenario.spec.expect, figures, findings, cut_short, diagnosis),
             **self.sensing.close(),
             "messages": _messages(list(tallies.values())),
             "skipped_readings": getattr(scenario.problem, "skipped", {})
@@ -168,6 +176,8 @@ class Record:
         self, tallies: Mapping[str, Mapping[str, Any]], real_speed: float | None = None
     ) -> list[str]:
         """The invariants that were broken. A run in real time gives its rounds a second."""
+        if self.diagnosis.runs_away:
+            self.invariants.report("runaway", "the decisions have run away")
         faults = self.scenario.spec.faults
         excuses = [a for f in faults for a in absences(f.kind, f.start, f.stop, f.named_nodes())]
         for span in list(self.spans.values())[len(faults) :]:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from phimesh.results import figures
-from phimesh.results.notes import notes
+from phimesh.results.notes import notes, solution_in_words
 from phimesh.results.page import Page
 from phimesh.results.recovery import recovery_in_words
 from phimesh.results.stored import StoredRun, load_run
-from phimesh.results.style import Plate, legend, line, log_scale, panels, styled
+from phimesh.results.style import Plate, legend, line, log_scale, panels, shortened, styled
 from phimesh.results.verdicts import Verdicts, in_words
 
 _DRIVERS = {"sim": "simulated", "run": "over MQTT", "monitor": "watched over MQTT"}
@@ -36,6 +36,7 @@ def _headlines(summary: dict[str, Any]) -> dict[str, object]:
         "last Σφ": summary["total_phi"],
         "path variation": summary["path_variation"],
         "rounds a second": summary["rounds_per_second"],
+        **summary.get("metrics", {}),
     }
 
 
@@ -115,7 +116,8 @@ def run_page(run: StoredRun) -> Page:
         subtitle,
         plates,
         _headlines(summary),
-        notes(summary),
+        notes(summary)
+        + [f"The solution is {solution_in_words(x)}." for x in [summary.get("solution")] if x],
         _tables(summary),
         _outcome(summary),
     )
@@ -129,9 +131,9 @@ def _labels(runs: Sequence[StoredRun]) -> list[str]:
 def _compared(runs: Sequence[StoredRun]) -> Iterator[Plate]:
     for column, (title, label) in _COMPARED.items():
         figure, (axes,) = panels()
-        for k, (name, run) in enumerate(zip(_labels(runs), runs, strict=True)):
+        for k, (name, run) in enumerate(zip(shortened(_labels(runs)), runs, strict=True)):
             if np.isfinite(run.series[column]).any():
-                line(axes, k, run.series["time"], run.series[column], name[-40:], linewidth=0.9)
+                line(axes, k, run.series["time"], run.series[column], name, linewidth=0.9)
         if axes.get_lines():
             axes.set(xlabel="time (s)", ylabel=label)
             if column != "total_phi":

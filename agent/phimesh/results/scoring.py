@@ -11,6 +11,7 @@ from phimesh.core.estimate import SETTLING_SECONDS
 from phimesh.core.thinning import Thinned
 from phimesh.problems.base import Problem, Truth
 from phimesh.results.last_tenth import LastTenth, last_tenth_start
+from phimesh.results.metrics import UserMetrics
 from phimesh.results.rows import Block
 from phimesh.results.violation import Violation
 from phimesh.scenario.model import BuiltScenario
@@ -58,7 +59,8 @@ class Scorer:
         """The objective costs calls to the costs, so it is left out before `objective_from`."""
         self._violation = Violation(problem.inequalities)
         targets = [f"target{k + 1}" for k in range(problem.dimension)]
-        self.columns = (*SERIES, *targets, *self._violation.columns)
+        self._metrics = UserMetrics(problem.metrics)
+        self.columns = (*SERIES, *targets, *self._violation.columns, *self._metrics.columns)
         self.series = Thinned(len(self.columns), stride)
         self.latest = dict.fromkeys(self.columns, math.nan)
         """The series in the last round."""
@@ -152,6 +154,7 @@ class Scorer:
                 worst_error,
                 target,
                 self._violation.add(Block(block.rounds, block.phi[:, named], block.x[:, named])),
+                self._metrics.add(block.rounds, mean),
             ]
         )
         self.series.add(table)
@@ -171,6 +174,19 @@ class Scorer:
         scored = self._scored + np.cumsum(valid, axis=0)
         self._regret, self._scored = regret[-1], scored[-1]
         return _ratio(regret, scored)
+
+    @property
+    def solution(self) -> list[float] | None:
+        """The mean of the live nodes' last decisions."""
+        live = self.x[~np.isnan(self.phi)]
+        return (
+            np.clip(live.mean(axis=0), live.min(axis=0), live.max(axis=0)).tolist()
+            if len(live)
+            else None
+        )
+
+    def metrics(self) -> dict[str, float | None]:
+        return {name: known(value) for name, value in self._metrics.figures().items()}
 
     def figures(self) -> dict[str, float | None]:
         """In the order of trials.csv. New ones go last, as a script may count the columns."""

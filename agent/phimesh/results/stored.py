@@ -44,7 +44,11 @@ class StoredRun:
 
     @property
     def dimension(self) -> int:
-        return sum(column.startswith("target") for column in self.series)
+        return _dimension(self.series)
+
+
+def _dimension(series: dict[str, Array]) -> int:
+    return sum(bool(re.fullmatch(r"target\d+", column)) for column in series)
 
 
 def load_run(folder: Path) -> StoredRun:
@@ -57,8 +61,9 @@ def load_run(folder: Path) -> StoredRun:
     try:
         summary = _read_json(folder / "summary.json", _SUMMARY)
         layout = load_layout(folder)
-        series = _series(folder / "series.csv", 1 + max(layout["position"], default=-1))
-        dimension = sum(column.startswith("target") for column in series)
+        least = 1 + max(layout["position"], default=-1)
+        series = _series(folder / "series.csv", least, list(summary.get("metrics", ())))
+        dimension = _dimension(series)
         paths = _paths(folder / "trajectory.csv", _plotted(summary), series["round"], dimension)
     except InputError:
         raise
@@ -143,9 +148,13 @@ class _Sheet:
         return InputError(f"{self._path}, line {self._line}: {text}. {_RESTORE}")
 
 
-def _series(path: Path, least_dimension: int) -> dict[str, Array]:
+def _series(path: Path, least_dimension: int, metrics: Sequence[str]) -> dict[str, Array]:
     sheet = _Sheet(path, [*SERIES, *(f"target{k + 1}" for k in range(least_dimension))])
     names = [n for n in sheet.columns if n in SERIES or re.fullmatch(r"target\d+|\w+_violation", n)]
+    if metrics:  # they come last, and a user's names may hold anything
+        last = max(sheet.columns[name] for name in names)
+        sheet.columns |= {name: last + 1 + k for k, name in enumerate(metrics)}
+        names += metrics
     table = np.array([sheet.numbers(row, names) for row in sheet]).reshape(-1, len(names))
     return dict(zip(names, table.T, strict=True))
 

@@ -2,10 +2,12 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from phimesh.results.ownership import figure_mark
 # Okabe and Ito's palette, which is safe for colour-blind readers.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#666666")
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+LEGEND_ROWS = 24
 MARKERS = "os^vDP<>"
 STYLE: Any = {
     "text.parse_math": False,  # a $ in a user's name is a $
@@ -68,13 +71,20 @@ class Plate:
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
 
+class ShownFigure(Figure):
+    """A notebook shows it, though pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        return Plate("figure", "", "", self).png
+
+
 def styled() -> Any:
     """Figures are made inside this context, which leaves a caller's own settings alone."""
     return mpl.rc_context(STYLE)
 
 
 def panels(rows: int = 1, columns: int = 1, height: float = 3.6) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(9, height), layout="constrained")
+    figure = ShownFigure(figsize=(9, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
@@ -119,5 +129,35 @@ def legend(figure: Figure, axes: Sequence[Axes]) -> None:
     for one in axes:
         handles, labels = one.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    if entries:
-        figure.legend(list(entries.values()), list(entries), loc="outside right upper")
+    if not entries:
+        return
+    columns = math.ceil(len(entries) / LEGEND_ROWS)
+    box = figure.legend(
+        list(entries.values()), list(entries), loc="outside right upper", ncols=columns
+    )
+    # The figure grows where the legend would be cut off, or would squeeze the data.
+    if len(entries) > 8 or max(map(len, entries)) > 24:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            wide, tall = np.divide(box.get_window_extent().size, figure.dpi)
+        figure.set_size_inches(
+            np.maximum(figure.get_size_inches(), [wide + 6, tall + 0.3]).tolist()
+        )
+
+
+def shortened(names: Sequence[str], width: int = 40) -> list[str]:
+    """Long names lose what they have in common first. Names that differ stay different."""
+    distinct = list(dict.fromkeys(names))
+    long = [name for name in distinct if len(name) > width]
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*long, strict=False))
+    start = max(len(list(alike)) - width // 2, 0) if len(long) > 1 else 0
+
+    def cut(name: str) -> str:
+        if len(name) <= width:
+            return name
+        rest = f"…{name[start:]}" if start else name
+        return rest if len(rest) <= width else f"{rest[: width - 1]}…"
+
+    short = [cut(name) for name in distinct]
+    unique = [f"{s} ({k + 1})" if short.count(s) > 1 else s for k, s in enumerate(short)]
+    return [unique[distinct.index(name)] for name in names]

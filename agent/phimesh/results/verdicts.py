@@ -56,6 +56,7 @@ def judge(
     figures: Mapping[str, float | None],
     findings: Sequence[str],
     cut_short: bool = False,
+    diagnosis: Sequence[str] = (),
 ) -> Verdicts:
     """What is not known never passes, and nor does a run that was `cut_short`."""
     verdicts: Verdicts = {}
@@ -67,6 +68,8 @@ def judge(
             verdicts[key] = _verdict(limit, value)
     if expect.invariants:
         verdicts["invariants"] = _verdict(0, len(findings), "; ".join(findings))
+    if expect.diagnosis is False:
+        verdicts["diagnosis"] = _verdict(0, len(diagnosis), ", ".join(diagnosis))
     return withheld(verdicts, "the run ended before its last round") if cut_short else verdicts
 
 
@@ -107,6 +110,8 @@ def in_words(key: str, verdict: Mapping[str, Any]) -> str:
     value, limit, note = verdict["value"], verdict["limit"], verdict["note"]
     if key == "invariants":
         return str(note or "all held")
+    if key == "diagnosis":
+        return str(note or "none")
     if value is None:
         return f"not known, with a limit of {limit:g} ({note})"
     side = "within" if value <= limit else "over"

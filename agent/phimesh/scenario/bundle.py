@@ -102,8 +102,9 @@ def as_recorded(raw: RawScenario) -> RawScenario:
 def _references(keys: dict[str, Any]) -> list[tuple[dict[str, Any], str, str, str]]:
     """The table, key, file and Python name of each key that names a file or holds a callable."""
     found = []
-    for dotted in _DATA_KEYS + _CODE_KEYS:
-        *tables, key = dotted.split(".")
+    metrics = [f"problem.metrics.{name}" for name in keys.get("problem", {}).get("metrics") or ()]
+    for dotted in (*_DATA_KEYS, *_CODE_KEYS, *metrics):
+        *tables, key = dotted.split(".", 2)
         holder = keys
         for table in tables:
             holder = holder.get(table) or {}

@@ -1,5 +1,7 @@
 """The [expect] table: what a run must achieve."""
 
+from typing import Literal
+
 from phimesh.field_types import NonNegative, Number, Section
 
 
@@ -10,8 +12,9 @@ class ExpectSpec(Section):
     final_error: NonNegative | None = None
     recovery_seconds: NonNegative | None = None
     invariants: bool | None = None
+    diagnosis: Literal[False] | None = None
 
     @property
     def limits(self) -> dict[str, float]:
         """The upper limit of each figure that has one."""
-        return self.model_dump(exclude={"invariants"}, exclude_none=True)
+        return self.model_dump(exclude={"invariants", "diagnosis"}, exclude_none=True)

@@ -4,6 +4,7 @@ import hashlib
 import json
 from typing import Any
 
+from phimesh.inputs.reach import code_digest
 from phimesh.scenario.bundle import input_files
 from phimesh.scenario.first_release import released_keys
 from phimesh.scenario.model import BuiltScenario
@@ -18,6 +19,13 @@ def as_json(content: Any) -> Any:
     return json.loads(json.dumps(content, default=name_of))
 
 
+def _from_a_program(value: object) -> list[object]:
+    if isinstance(value, dict | list):
+        items = [value[key] for key in sorted(value, key=str)] if isinstance(value, dict) else value
+        return [found for item in items for found in _from_a_program(item)]
+    return [] if isinstance(value, str | int | float) else [value]
+
+
 class Identity:
     """A hash of the keys that scenarios state, and of their files.
 
@@ -28,11 +36,13 @@ class Identity:
     def __init__(self) -> None:
         self._stated, self._released = hashlib.sha256(), hashlib.sha256()
         self._needs_later_release = False
+        self._code = hashlib.sha256()
 
     def add(self, scenario: BuiltScenario) -> None:
         stated = scenario.spec.model_dump(exclude_unset=True, exclude_none=True, warnings=False)
         stated.pop("expect", None)
         self._stated.update(json.dumps(as_json(stated), sort_keys=True).encode())
+        self._code.update(code_digest(_from_a_program(stated)).encode())
         released = released_keys(stated, scenario)
         self._needs_later_release |= released is None
         self._released.update(json.dumps(released, default=name_of).encode())
@@ -44,6 +54,11 @@ class Identity:
     @property
     def hash(self) -> str:
         return self._stated.hexdigest()
+
+    @property
+    def code_hash(self) -> str:
+        """Of the functions and objects that a program gave. `hash` has only their names."""
+        return self._code.hexdigest()
 
     @property
     def released_hash(self) -> str | None:

@@ -83,6 +83,8 @@ def build_config(
         estimator=spec.method.estimator,
         directions=spec.method.directions,
         limits=problem.inequalities[0].count if problem.inequalities else 0,
+        period=network.period,
+        seed=spec.seed,
         options=_options(spec, problem, omega, network)
         if method in METHODS.values()
         else spec.method.options,
@@ -150,6 +152,11 @@ def _check_fit(method: type[Method], spec: MethodSpec, problem: Problem, network
         raise InputError(
             f"problem.inequality: {spec.name} needs the limits that the nodes share. Give them "
             'in a problem of the kind "python", or use zeroth-order.'
+        )
+    if len(network.nodes) > method.max_nodes:
+        raise InputError(
+            f"network.nodes: {spec.name} takes at most {method.max_nodes} nodes. Use fewer, or "
+            "zeroth-order."
         )
     if spec.directions * problem.dimension > MAX_DIRECTION_NUMBERS:
         raise InputError(

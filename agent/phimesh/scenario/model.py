@@ -125,12 +125,14 @@ class BuiltScenario:
         if isinstance(keys, SensorsSpec):
             omega = spec.constraint.build(sensors.dimension_of(keys, self.sensors), code.load)
             sensed = sensors.build_sensors(keys, self.sensors, nodes, omega, spec.rate_hz, folder)
+            sensed.metrics = problems.build_metrics(keys, code)
             return for_tags(omega, len(sensed.tags)), sensed
         omega = spec.constraint.build(problems.dimension_of(keys), code.load)
         problem = problems.build_problem(keys, nodes, omega, spec.seed, spec.rate_hz, code)
         if isinstance(keys, PythonSpec):
             start = first_decision(spec.method, omega)
             problem.inequalities = problems.build_limits(keys, nodes, start, code)
+        problem.metrics = problems.build_metrics(keys, code)
         code.require_all_used()
         return omega, problem
 

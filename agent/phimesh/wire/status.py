@@ -66,6 +66,8 @@ class Announcement(_Message):
     """There, its in-neighbours."""
     position: list[float] | None = None
     """And there, where it stands."""
+    busy: bool | None = None
+    """Whether it is waiting for a value of its cost."""
     control: bool = False
     faults: list[ActiveFault] = []
     answer: Answer | None = None
