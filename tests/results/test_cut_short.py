@@ -49,6 +49,7 @@ def test_the_folders_code_is_never_run(tmp_path, lost):
     assert not (tmp_path / "ran").exists() and run.summary["worst_average_regret"] is None
     np.testing.assert_equal((run.paths, run.layout), (whole.paths, whole.layout))
     np.testing.assert_allclose(run.series["consensus_error"], whole.series["consensus_error"])
+    assert "diagnosis" not in run.summary
     assert [plate.name for plate in run_page(run).plates][-1] == "graphs"
 
 

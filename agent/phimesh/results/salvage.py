@@ -33,7 +33,7 @@ def cut_short_note(run: StoredRun) -> str:
     return (
         f"The run in {run.folder} was cut short, and wrote no summary. These are the "
         f"{run.summary['rounds']:,} rounds that reached the disk. The nodes' counters are lost, "
-        "and no expectation is judged."
+        "so there is no diagnosis, and no expectation is judged."
     )
 
 
@@ -62,6 +62,7 @@ def salvage(folder: Path) -> StoredRun:
             raise damaged(path, error) from error
     summary = record.close("cut short", 0, {})
     summary |= {"method": spec.method.name, "mixing": spec.mixing.kind, "complete": False}
+    del summary["diagnosis"]  # it needs the counters, and the real method and Ω
     series = dict(zip(record.scorer.columns, record.scorer.series.rows.T, strict=True))
     own = paths.rows[:, 1:].reshape(len(paths.rows), len(nodes), 1 + dimension).swapaxes(0, 1)
     by_node = dict(zip(nodes, own, strict=True))
