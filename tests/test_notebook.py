@@ -31,6 +31,11 @@ def test_one_call_finds_the_optimum(keys, best):
     assert result.solution == pytest.approx(best, abs=1e-4) and result.diagnosis == []
 
 
+def test_one_call_says_when_it_did_not(caplog):
+    assert phimesh.minimize([lambda x: 7], BOX, rounds=30).diagnosis == ["stalled"]
+    assert "Not solved (stalled)" in caplog.text and "method.start" in caplog.text
+
+
 def test_costs_may_be_named_random_or_async():
     async def remote(x):
         return COSTS[1](x)

@@ -18,7 +18,6 @@ from phimesh.inputs.graph_objects import with_link_lists
 from phimesh.inputs.source import plain
 from phimesh.outcomes import Cases, Result
 from phimesh.results.claims import hold
-from phimesh.results.notes import diagnosis_in_words
 from phimesh.results.record import Record
 from phimesh.results.rows import Trajectory
 from phimesh.scenario.bundle import as_recorded
@@ -105,8 +104,6 @@ def simulate(
             from phimesh.results.report import write_report
 
             write_report(record.folder)
-    for sentence in diagnosis_in_words(summary["diagnosis"], summary["method"]):
-        log.warning("%s", sentence)
     whole = trajectory.whole()
     return Result(
         built.nodes,

@@ -1,6 +1,7 @@
 """`minimize`: a scenario and its simulation from a list of functions."""
 
 import inspect
+import logging
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +16,9 @@ from phimesh.core.oracle import CostError
 from phimesh.errors import InputError, listed
 from phimesh.outcomes import Result
 from phimesh.problems.python import wants_rng
+from phimesh.results.notes import diagnosis_in_words
 
+log = logging.getLogger("phimesh")
 Cost = Callable[..., Any]
 # By default a result holds at most this many numbers, by recording only some of the rounds.
 MAX_RECORDED = 20_000_000
@@ -64,7 +67,10 @@ def minimize(
     if set(scenario.nodes) != set(by_node):
         raise InputError(f"network.nodes: must be those of `costs`: {listed(by_node)}. Remove it.")
     _try_out(scenario)
-    return simulate(scenario)
+    result = simulate(scenario)
+    for sentence in diagnosis_in_words(result.diagnosis, result.summary["method"]):
+        log.warning("%s", sentence)
+    return result
 
 
 def _try_out(scenario: Scenario) -> None:

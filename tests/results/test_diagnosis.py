@@ -5,6 +5,7 @@ import pytest
 
 import phimesh
 from phimesh.inputs.source import example_names
+from phimesh.results.notes import notes
 from tests.live import command, summary, table
 
 BOX = {"kind": "box", "lower": -5, "upper": 5}
@@ -58,12 +59,12 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_each_trouble_is_named_with_a_key_to_change(name, caplog):
+def test_each_trouble_is_named_with_a_key_to_change(name):
     keys, reasons = CASES[name]
     result = phimesh.simulate(scenario(**keys, expect={"diagnosis": False}))
     assert result.diagnosis == reasons
     assert result.summary["expect"]["diagnosis"]["passed"] == (not reasons)
-    assert all(f"Not solved ({reason})" in caplog.text for reason in reasons)
+    assert all(f"Not solved ({reason})" in " ".join(notes(result.summary)) for reason in reasons)
 
 
 def test_a_run_that_has_run_away_breaks_the_invariants():

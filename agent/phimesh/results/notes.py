@@ -73,8 +73,7 @@ def solution_in_words(solution: Sequence[float]) -> str:
 
 
 def notes(summary: dict[str, Any]) -> list[str]:
-    nodes = summary["nodes"]
-    said = diagnosis_in_words(summary.get("diagnosis", ()), summary["method"])
+    nodes, said = summary["nodes"], []
     total, lost = summary["total_phi"], (summary["messages"] or {}).get("lost")
     if summary["mixing"] == "plain" and total is not None and total < DRAINED_FRACTION * len(nodes):
         said.append(
@@ -83,6 +82,7 @@ def notes(summary: dict[str, Any]) -> list[str]:
             "so the step α/φ grows until the decisions bounce between the walls of Ω. "
             'mixing.kind = "robust" makes up for lost messages.'
         )
+    said += diagnosis_in_words(summary.get("diagnosis") or (), summary["method"])
     skips = summary["method"] == "trust-region"
     for kind, words in (
         ("cost", "The cost had no value" if skips else "The cost failed, and was taken as 0,"),
