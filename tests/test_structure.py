@@ -1,6 +1,7 @@
 """Promises about the code itself."""
 
 import ast
+import graphlib
 import inspect
 import subprocess
 import sys
@@ -55,6 +56,17 @@ def test_imports_point_one_way():
             if module.startswith("phimesh."):
                 other = module.split(".")[1]
                 assert other == own or depth[other] < depth[own], f"{path} imports {module}"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports for typing, and those inside functions, count too."""
+    graph = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): set(imports(path))
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {name.removesuffix(".__init__"): used for name, used in graph.items()}
+    assert "phimesh.core.node" in graph["phimesh.protocol.runner"]
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def names_used(source):

@@ -10,7 +10,8 @@ from phimesh.core.estimate import Estimate
 from phimesh.errors import InputError
 from phimesh.launch.process import real_host, serve
 from phimesh.mqtt.broker import Broker
-from phimesh.protocol.agent import NodeAgent, Options
+from phimesh.protocol.agent import Options
+from phimesh.protocol.paces import new_agent
 
 MAX_WAITING_ESTIMATES = 100
 
@@ -21,7 +22,7 @@ class Agent:
     def __init__(self, scenario: Scenario, node: str | int, broker: Broker | str) -> None:
         address = Broker(broker) if isinstance(broker, str) else broker
         options = Options(on_estimate=self._on_estimate)
-        self._agent = NodeAgent(scenario._built, str(node), real_host(address), options)
+        self._agent = new_agent(scenario._built, str(node), real_host(address), options)
         self._waiting: deque[Estimate] = deque(maxlen=MAX_WAITING_ESTIMATES)
         self._news = asyncio.Event()
         self._task: asyncio.Task[None] | None = None

@@ -7,7 +7,8 @@ from phimesh.errors import InputError, named
 from phimesh.launch.process import real_host, run_until_signalled, serve
 from phimesh.machine import reserve_descriptors
 from phimesh.mqtt.broker import Broker
-from phimesh.protocol.agent import NodeAgent, Options
+from phimesh.protocol.agent import Options
+from phimesh.protocol.paces import new_agent
 
 log = logging.getLogger("phimesh")
 
@@ -48,7 +49,7 @@ def node(
         raise InputError("--id: a node is named twice. Give each once.")
     reserve_descriptors(len(names))
     agents = [
-        NodeAgent(
+        new_agent(
             scenario,
             name,
             real_host(broker),

@@ -58,6 +58,8 @@ class Method(ABC):
     batched: ClassVar[bool] = False
     """Whether the code also works on arrays with leading (trial, node) axes, which is faster.
     It is not inherited."""
+    batched_state: ClassVar[tuple[str, ...]] = ()
+    """The arrays that hold all that it remembers, so that crashes can be batched too."""
     doubly_stochastic: ClassVar[bool] = False
     """Whether it needs doubly stochastic weights, and so a balanced network."""
     needs_gradient: ClassVar[bool] = False

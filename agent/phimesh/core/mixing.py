@@ -4,11 +4,11 @@ v is whatever the method mixes: the decision x in the paper's algorithms.
 """
 
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from phimesh.core.arrays import Array
+from phimesh.core.arrays import Array, Integers
 from phimesh.core.health import Health
 from phimesh.core.messages import Refused, State
 from phimesh.core.plausible import PHI_PER_NODE, Bounds
@@ -21,6 +21,7 @@ TRICKLE = 0.001
 SMALLEST_PHI = 1e-100
 
 Phi = TypeVar("Phi", float, Array)
+Count: TypeAlias = int | Integers
 
 
 @dataclass(frozen=True)
@@ -40,16 +41,32 @@ class MixingRule:
             return TRICKLE if above < TRICKLE else above
         return np.maximum(above, TRICKLE)
 
+    def divide(self, phi: Phi, value: Array, receivers: Count, parts: Count) -> tuple[Array, Array]:
+        """What a node keeps, and the share that each of its `receivers` gets.
+
+        `parts` is the graph's 1/a_ij. Robust mixing divides among the live receivers instead.
+        """
+        if not self.robust:
+            return mass_of(phi * (parts - receivers) / parts, value), mass_of(phi / parts, value)
+        mass = mass_of(phi, value)
+        share = mass * (self.spare(phi) / (parts if self.doubly_stochastic else receivers + 1))
+        return mass - receivers * share, share
+
     def leaked(self, phi: Phi) -> Phi:
         """φ drawn slowly back to 1, which restores the total after crashes and joins."""
         return phi + self.leak * (1 - phi)
 
 
-def mass_of(phi: float, value: Array) -> Array:
-    mass = np.empty(len(value) + 1)
-    mass[0] = phi
-    mass[1:] = phi * value
+def mass_of(phi: Array | float, value: Array) -> Array:
+    """(φ, φv), with any leading axes."""
+    mass = np.empty((*value.shape[:-1], value.shape[-1] + 1))
+    mass[..., :1], mass[..., 1:] = phi, phi * value
     return mass
+
+
+def adopted(kept: Array, received: Array) -> Array:
+    """A newcomer takes the value of the first shares that come, for all of its φ."""
+    return received * (1 + kept[..., :1] / received[..., :1])
 
 
 class Mixer:
@@ -118,8 +135,8 @@ class PlainMixer(Mixer):
     def give(self, value: Array, message: State) -> None:
         t, network = message.round, self._health.network
         parts = network.divisor(self._name, t, self._rule.doubly_stochastic)
-        kept = parts - len(network.out_neighbours(self._name, t))
-        self._kept = mass_of(self.phi * kept / parts, value)
+        receivers = len(network.out_neighbours(self._name, t))
+        self._kept, _ = self._rule.divide(self.phi, value, receivers, parts)
         message.value = None if value is message.x else value
 
     def share_in(self, sender: str, message: State, t: int) -> Array:
@@ -128,7 +145,7 @@ class PlainMixer(Mixer):
         if self._rule.resolution is not None:
             value = rounded(value, self._rule.resolution)
         parts = self._health.network.divisor(sender, message.round, self._rule.doubly_stochastic)
-        share = mass_of(message.phi / parts, value)
+        _, share = self._rule.divide(message.phi, value, 1, parts)
         # Loss can take φ to nothing here, and that would hide any value.
         weighty = share if share[0] > TRICKLE else mass_of(TRICKLE, value)
         self._bounds.check(weighty, self._most_phi(), self._kept)

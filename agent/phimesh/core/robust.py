@@ -8,7 +8,7 @@ from phimesh.core.arrays import Array
 from phimesh.core.health import Health
 from phimesh.core.inflow import Inflow
 from phimesh.core.messages import Refused, State
-from phimesh.core.mixing import Mixer, MixingRule, mass_of
+from phimesh.core.mixing import Mixer, MixingRule, adopted, mass_of
 from phimesh.core.plausible import ROUNDING, Bounds
 from phimesh.core.sums import Stream
 
@@ -63,17 +63,14 @@ class RobustMixer(Mixer):
         stream, receivers, parts = self._outlets[message.round % self._period]
         live = list(filter(self._health.can_receive, receivers))
         left_out = [] if len(live) == len(receivers) else [p for p in receivers if p not in live]
-        mass = mass_of(phi, value)
         if live and not self._newcomer_rounds:
-            fraction = rule.spare(phi) / (parts if rule.doubly_stochastic else len(live) + 1)
-            share = mass * fraction
+            self._kept, share = rule.divide(phi, value, len(live), parts)
             if rule.resolution is not None:
-                share = stream.coarsen(share)
-            self._kept = mass - (share if len(live) == 1 else len(live) * share)
+                self._kept = mass_of(phi, value) - len(live) * stream.coarsen(share)
             for peer in live:
-                self._unconfirmed[peer] += phi * fraction
+                self._unconfirmed[peer] += share.item(0)
         else:
-            share, left_out, self._kept = self._zero, [], mass
+            share, left_out, self._kept = self._zero, [], mass_of(phi, value)
         stream.give(share, left_out, message)
         message.recalled, message.generation = self._recalled, self._generation
 
@@ -102,8 +99,7 @@ class RobustMixer(Mixer):
             if received is not None and received[0] > ROUNDING:
                 self._newcomer_rounds = 0
                 if self._rule.resolution is None or received[0] > SHARP_PHI:
-                    adopted: Array = received * (1 + self._kept[0] / received[0])
-                    return adopted
+                    return adopted(self._kept, received)
                 return self._kept + received
             self._newcomer_rounds -= self._heard
             self._heard = False

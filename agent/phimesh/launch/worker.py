@@ -28,6 +28,7 @@ from phimesh.launch.process import real_host, run_until_signalled, serve
 from phimesh.mqtt.broker import Broker
 from phimesh.protocol.agent import NodeAgent, Options
 from phimesh.protocol.flow_control import RoundLimit
+from phimesh.protocol.paces import new_agent
 from phimesh.results.rows import Rows
 from phimesh.scenario.model import BuiltScenario, RawScenario
 from phimesh.wire.status import Announcement
@@ -96,7 +97,7 @@ class Worker(logging.Handler):
             on_crash=self._crash if len(task.nodes) == 1 else None,
         )
         self._agents = [
-            NodeAgent(scenario, node, real_host(task.broker), options) for node in task.nodes
+            new_agent(scenario, node, real_host(task.broker), options) for node in task.nodes
         ]
         gc.freeze()  # or each full collection would walk through all that was imported
         loop = asyncio.get_running_loop()

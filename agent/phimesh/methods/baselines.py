@@ -19,7 +19,7 @@ class Baseline(Method):
 class MirrorDescent(Baseline):
     """Shahrampour and Jadbabaie (2018), Euclidean: x' = A Project(Σ W x − α ∇f(x))."""
 
-    batched = True
+    batched, batched_state = True, ("x",)
     needs_fixed_graph = True
 
     def __init__(self, setting: Setting) -> None:
@@ -39,7 +39,7 @@ class GradientTracking(Baseline):
     x' = Σ W (x − α y), and y' = Σ W y + ∇f_{t+1}(x') − ∇f_t(x).
     """
 
-    batched = True
+    batched, batched_state = True, ("x", "_y", "_tracked")
     conserves_sum = True
     needs_fixed_graph = True
     leads_with_decision = True
@@ -67,7 +67,7 @@ class Pseudoconvex(Baseline):
     the Euclidean one.
     """
 
-    batched = True
+    batched, batched_state = True, ("x",)
     sends_decision = True
 
     def __init__(self, setting: Setting) -> None:

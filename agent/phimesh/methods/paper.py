@@ -12,7 +12,7 @@ from phimesh.core.oracle import Round
 class ZerothOrder(Method):
     """Algorithm 1. Staying in (1 − ξ)Ω keeps the queries in Ω."""
 
-    batched = True
+    batched, batched_state = True, ("x",)
     sends_decision = True
 
     def __init__(self, setting: Setting) -> None:
@@ -29,7 +29,7 @@ class ZerothOrder(Method):
 class Subgradient(Method):
     """Algorithm 2: a true subgradient, and Ω itself."""
 
-    batched = True
+    batched, batched_state = True, ("x",)
     needs_gradient = True
     sends_decision = True
 

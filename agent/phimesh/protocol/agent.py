@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from phimesh.core.arrays import norm
 from phimesh.core.estimate import SETTLING_SECONDS, Estimate
@@ -17,13 +17,11 @@ from phimesh.core.method import Method
 from phimesh.core.node import Node
 from phimesh.faults.base import Fault
 from phimesh.protocol.arrivals import Arrivals
-from phimesh.protocol.clocked import Clocked
 from phimesh.protocol.estimates import EstimatePublisher
 from phimesh.protocol.flow_control import RoundLimit
 from phimesh.protocol.host import AwakeTime, Host
 from phimesh.protocol.live_sensor import LiveSensor
 from phimesh.protocol.liveness import SHORTEST_BEAT_SECONDS, Liveness
-from phimesh.protocol.lockstep import Lockstep
 from phimesh.protocol.orders import Orders
 from phimesh.protocol.presence import Presence
 from phimesh.protocol.rewiring import Rewiring
@@ -60,8 +58,23 @@ class Options:
     """Called when a scheduled crash begins, to make it real."""
 
 
+class Pace(Protocol):
+    async def run(self) -> None: ...
+
+    def wake(self) -> None: ...
+
+    def arrive(self, sender: str, message: State, /) -> None: ...
+
+
 class NodeAgent:
-    def __init__(self, scenario: BuiltScenario, name: str, host: Host, options: Options) -> None:
+    def __init__(
+        self,
+        scenario: BuiltScenario,
+        name: str,
+        host: Host,
+        options: Options,
+        pace: Callable[["NodeAgent"], Pace],
+    ) -> None:
         self.scenario, self.name = scenario, scenario.require_node(name)
         self.host, self.options = host, options
         self.round_limit = options.round_limit or RoundLimit()
@@ -108,7 +121,7 @@ class NodeAgent:
         self._estimates = EstimatePublisher(
             scenario, name, self.connection.publish, options.on_estimate, options.home_assistant
         )
-        self._pace = Clocked(self) if scenario.clocked else Lockstep(self)
+        self._pace = pace(self)
         self._rewire()
 
     def clock_reading(self) -> float:

@@ -3,13 +3,10 @@
 import asyncio
 import logging
 from collections import deque
-from typing import TYPE_CHECKING
 
 from phimesh.core.messages import State
+from phimesh.protocol.agent import NodeAgent
 from phimesh.protocol.timekeeper import Timekeeper
-
-if TYPE_CHECKING:
-    from phimesh.protocol.agent import NodeAgent
 
 log = logging.getLogger("phimesh")
 # Retained statuses follow a subscription at once. This leaves them time to arrive.
@@ -20,7 +17,7 @@ OVERLOAD_FRACTION = 0.25
 
 
 class Clocked:
-    def __init__(self, agent: "NodeAgent") -> None:
+    def __init__(self, agent: NodeAgent) -> None:
         self._agent, self._runner = agent, agent.runner
         self._rate_hz = agent.scenario.spec.rate_hz
         self._keeper = Timekeeper(agent.runner, self._rate_hz)

@@ -11,15 +11,12 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from phimesh.core.messages import Refused, State
 from phimesh.core.mixing import far_ahead
 from phimesh.core.rounds import NEAR_ROUNDS, WITNESSES
 from phimesh.faults.base import Fault
-
-if TYPE_CHECKING:
-    from phimesh.protocol.agent import NodeAgent
+from phimesh.protocol.agent import NodeAgent
 
 log = logging.getLogger("phimesh")
 REPEAT_SECONDS = 1.0
@@ -48,7 +45,7 @@ class _Sender:
 
 
 class Lockstep:
-    def __init__(self, agent: "NodeAgent") -> None:
+    def __init__(self, agent: NodeAgent) -> None:
         scenario = agent.scenario
         self._agent, self._runner = agent, agent.runner
         self._patience = max(scenario.spec.network.patience, 2 * REPEAT_SECONDS)

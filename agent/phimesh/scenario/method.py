@@ -4,13 +4,11 @@ import inspect
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from phimesh.core.arrays import Array, vector
-from phimesh.core.estimators import EstimatorName
 from phimesh.core.method import Method, Setting
 from phimesh.core.mixing import MixingRule
 from phimesh.core.network import Network
@@ -18,49 +16,19 @@ from phimesh.core.node import NodeConfig
 from phimesh.core.sets import Box, Constraint
 from phimesh.core.sets.projection import TOLERANCE, Projection
 from phimesh.errors import InputError, describe, listed, suggest
-from phimesh.field_types import (
-    Number,
-    Numbers,
-    Positive,
-    Section,
-)
 from phimesh.inputs.code import resolve
 from phimesh.methods import METHODS
 from phimesh.problems.base import Problem
-from phimesh.scenario.tracker import TrackerKeys, tracker_options
-
-if TYPE_CHECKING:
-    from phimesh.scenario.schema import Spec
+from phimesh.scenario.method_keys import MethodSpec
+from phimesh.scenario.schema import Spec
+from phimesh.scenario.tracker import tracker_options
 
 # A node holds a block of rounds of each direction: 20 MiB at this many numbers a round.
 MAX_DIRECTION_NUMBERS = 10_000
 
 
-class MethodSpec(TrackerKeys):
-    name: str | type = "zeroth-order"
-    step: Positive = 0.5
-    schedule: Literal["sqrt", "constant", "theorem"] = "sqrt"
-    smoothing: Positive = 0.001
-    shrink: Annotated[float, Field(gt=0, lt=1)] = 0.02
-    estimator: EstimatorName = "two-point"
-    directions: Annotated[int, Field(ge=1, le=100)] = 1
-    dual_pace: Positive = 1.0
-    start: Numbers | None = None
-    dynamics: list[list[Number]] | None = None
-    metric: Positive | list[Positive] = 1.0
-    insist: bool = False
-    options: dict[str, Any] = Field(default_factory=dict)
-
-
-class MixingSpec(Section):
-    kind: Literal["robust", "plain"] = "robust"
-    floor: Annotated[float, Field(ge=0, lt=1)] | None = None
-    leak: Annotated[float, Field(ge=0, lt=1)] = 0.001
-    resolution: Annotated[float, Field(ge=1e-12, lt=1e15)] | None = None
-
-
 def build_config(
-    spec: "Spec",
+    spec: Spec,
     problem: Problem,
     omega: Constraint,
     network: Network,
@@ -85,9 +53,7 @@ def build_config(
         limits=problem.inequalities[0].count if problem.inequalities else 0,
         period=network.period,
         seed=spec.seed,
-        options=_options(spec, problem, omega, network)
-        if method in METHODS.values()
-        else spec.method.options,
+        options=_options(spec, method, problem, omega, network),
     )
     mixing = MixingRule(False, 0.0, 0.0, method.doubly_stochastic, spec.mixing.resolution)
     if spec.mixing.kind == "robust":
@@ -176,7 +142,7 @@ def _check_fit(method: type[Method], spec: MethodSpec, problem: Problem, network
         )
 
 
-def _check_set(spec: "Spec", method: type[Method], omega: Constraint) -> None:
+def _check_set(spec: Spec, method: type[Method], omega: Constraint) -> None:
     kind = spec.constraint.kind
     if method.needs_bounded_set and not (omega.bounded and omega.freedom == len(omega.center)):
         raise InputError(
@@ -212,19 +178,19 @@ def _schedule(
     return spec.step, spec.smoothing, spec.shrink
 
 
-def _options(spec: "Spec", problem: Problem, omega: Constraint, network: Network) -> dict[str, Any]:
-    """The built-in methods' own keys."""
-    if spec.method.name == "information":
+def _options(
+    spec: Spec, method: type[Method], problem: Problem, omega: Constraint, network: Network
+) -> dict[str, Any]:
+    """The built-in methods have keys of their own, and the user's have a table."""
+    keys, m = spec.method, len(omega.center)
+    if method not in METHODS.values():
+        return keys.options
+    if method.tracks:
         return tracker_options(spec, problem, network)
-    method, m = spec.method, len(omega.center)
-    if method.dynamics is not None and [len(row) for row in method.dynamics] != [m] * m:
+    if keys.dynamics is not None and [len(row) for row in keys.dynamics] != [m] * m:
         raise InputError(f"method.dynamics: must be a matrix of {m} rows of {m} numbers.")
-    metric = vector(method.metric, m, "method.metric")
+    metric = vector(keys.metric, m, "method.metric")
     if len(set(metric)) > 1 and not (isinstance(omega, Box) or spec.constraint.kind == "none"):
         raise InputError("method.metric: on any set but a box it must be one number.")
-    return {
-        "dynamics": method.dynamics,
-        "metric": metric,
-        "dual_pace": method.dual_pace,
-        "resolution": spec.mixing.resolution,
-    }
+    own = keys.model_dump(include={"dynamics", "dual_pace"})
+    return own | {"metric": metric, "resolution": spec.mixing.resolution}

@@ -7,14 +7,10 @@ from pydantic import Field
 from phimesh.core.sets import AnySetKeys
 from phimesh.core.sets.space import SpaceKeys
 from phimesh.faults.kinds import AnyFault
-from phimesh.field_types import (
-    Count,
-    Name,
-    Section,
-)
+from phimesh.field_types import Count, Name, Section
 from phimesh.problems.keys import CostSpec
 from phimesh.scenario.expect import ExpectSpec
-from phimesh.scenario.method import MethodSpec, MixingSpec
+from phimesh.scenario.method_keys import MethodSpec, MixingSpec
 from phimesh.scenario.networks import NetworkSpec
 from phimesh.sensors.build import AnySensorsSpec
 

@@ -2,22 +2,19 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from phimesh.core.network import Network
 from phimesh.errors import InputError
-from phimesh.field_types import Positive, Section
 from phimesh.inputs.code import resolve
 from phimesh.problems.base import Problem
 from phimesh.problems.sensor_models import Placed
 from phimesh.problems.sensors import Sensors
+from phimesh.scenario.schema import Spec
 from phimesh.sensors.kinds import SensorsSpec
 from phimesh.tracking.tuning import Habits, Tuning
-
-if TYPE_CHECKING:
-    from phimesh.scenario.schema import Spec
 
 MAX_DIMENSION = 30
 # The tracker's constants suit sites up to this wide, in metres. They grow with a wider one.
@@ -30,12 +27,7 @@ MIN_MIXING_ROUNDS, MAX_MIXING_ROUNDS = 3, 50
 REWIRED_MIXING_ROUNDS = 8
 
 
-class TrackerKeys(Section):
-    noise: Positive | None = None
-    acceleration: Positive | None = None
-
-
-def tracker_options(spec: "Spec", problem: Problem, network: Network) -> dict[str, Any]:
+def tracker_options(spec: Spec, problem: Problem, network: Network) -> dict[str, Any]:
     keys, coordinates = spec.problem, problem.dimension // (len(problem.tags) or 1)
     one = spec.constraint.build(coordinates, lambda code, key: resolve(code, key, Path()))
     if coordinates > MAX_DIMENSION:

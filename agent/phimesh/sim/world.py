@@ -5,9 +5,10 @@ import random
 from itertools import count
 from typing import Any
 
-from phimesh.protocol.agent import NodeAgent, Options
+from phimesh.protocol.agent import Options
 from phimesh.protocol.host import Host
 from phimesh.protocol.lockstep import YIELD_ROUNDS
+from phimesh.protocol.paces import new_agent
 from phimesh.scenario.model import BuiltScenario
 from phimesh.sim.driver import FIRST_INCARNATION
 from phimesh.sim.memory_broker import MemoryBroker
@@ -41,7 +42,7 @@ class Process:
         self._shortest_sleep = 0.0 if scenario.clocked else YIELD_ROUNDS * 2 * LATENCY_SECONDS
         self._thawed = asyncio.Event()
         self._thawed.set()
-        self.agent = NodeAgent(scenario, name, Host(self, world.connect, world.incarnate), options)
+        self.agent = new_agent(scenario, name, Host(self, world.connect, world.incarnate), options)
         assert isinstance(self.agent.connection, MemoryConnection)
         self.connection = self.agent.connection
         self.task = asyncio.create_task(self._serve())

@@ -13,7 +13,6 @@ from phimesh.core.network import Network
 from phimesh.core.sums import Cursor, Stream
 from phimesh.scenario.model import BuiltScenario
 from phimesh.sim.batched.exchange import Exchange
-from phimesh.sim.batched.links import weighted
 
 # Every node gets as many slots as the best-heard one. Past this many a link, that is a poor trade.
 MAX_SLOTS_PER_LINK = 10
@@ -80,7 +79,7 @@ class _Graph:
         self._rule = rule
         self._layout = *shape, abreast, width
         self._stream, self._cursor = Stream(width), Cursor(0, 0, np.zeros(width))
-        self._receivers, self._divisor = np.empty((2, *shape, 1))
+        self._receivers, self._divisor = np.empty((2, *shape, 1), np.int64)
         # A row for each sender's share, and a last one of zeros for the slots that are not used.
         rows = shape[0] * shape[1]
         self._shares = np.zeros((rows + 1, abreast * width))
@@ -94,15 +93,8 @@ class _Graph:
 
     def mix(self, phi: Array, value: Array) -> Array:
         """Each node's mass once the round's messages have arrived."""
-        if self._rule.robust:
-            mass = weighted(phi, value)
-            share = mass * (self._rule.spare(phi) / self._divisor)
-            kept = mass - self._receivers * share
-            share = self._through_sums(share)
-        else:
-            kept = weighted(phi * (self._divisor - self._receivers) / self._divisor, value)
-            share = weighted(phi / self._divisor, value)
-        return kept + self._deliver(share)
+        kept, share = self._rule.divide(phi, value, self._receivers, self._divisor)
+        return kept + self._deliver(self._through_sums(share) if self._rule.robust else share)
 
     def _deliver(self, share: Array) -> Array:
         """The sum of the shares that each node hears."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from phimesh.core.arrays import Array, Integers, Mask
 from phimesh.core.method import Method
+from phimesh.core.mixing import mass_of
 from phimesh.faults.kinds import Crash
 from phimesh.scenario.model import BuiltScenario
 from phimesh.sim.batched.faulty import FaultyExchange
-from phimesh.sim.batched.links import weighted
 from phimesh.sim.batched.mixers import Messages
 
 
@@ -58,13 +58,13 @@ class CrashingExchange(FaultyExchange):
             start[recent] = setting.constraint.project(self._overheard[recent])
         fresh = type(self._method)(replace(setting, start=start.reshape(shape)))
         where = back.reshape(*shape[:2], 1)
-        for name, state in vars(fresh).items():
-            if isinstance(state, np.ndarray) and state.ndim == len(shape):
-                setattr(self._method, name, np.where(where, state, getattr(self._method, name)))
+        for name in fresh.batched_state:
+            states = getattr(fresh, name), getattr(self._method, name)
+            setattr(self._method, name, np.where(where, *states))
 
     def mix(self, t: int, phi: Array, value: Array) -> Array:
         mass = super().mix(t, phi, value)
-        return mass if self.up.all() else np.where(self.up[:, None], mass, weighted(phi, value))
+        return mass if self.up.all() else np.where(self.up[:, None], mass, mass_of(phi, value))
 
     def _left_out(self, t: int) -> Mask:
         return super()._left_out(t) | ~self._running[self._links.graph(t).receivers]

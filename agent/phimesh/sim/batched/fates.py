@@ -12,7 +12,7 @@ from phimesh.scenario.model import BuiltScenario
 from phimesh.sim.batched.links import Links
 
 
-class Fates:
+class LinkFaults:
     def __init__(self, trials: Sequence[BuiltScenario], links: Links) -> None:
         self._links, self._seeds = links, [trial.spec.seed for trial in trials]
         self._delivery = np.array([trials[k].network.delivery.get(e, 1.0) for k, e in links.named])

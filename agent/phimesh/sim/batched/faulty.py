@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from phimesh.core.arrays import Array, Integers, Mask
-from phimesh.core.health import Health
+from phimesh.core.health import silent_rounds
 from phimesh.core.method import Method
 from phimesh.core.plausible import PHI_PER_NODE
 from phimesh.scenario.model import BuiltScenario
 from phimesh.sim.batched.exchange import Diverged, Exchange
-from phimesh.sim.batched.fates import Fates
+from phimesh.sim.batched.fates import LinkFaults
 from phimesh.sim.batched.links import Links
-from phimesh.sim.batched.mixers import Messages, Mixers, PlainMixers, RobustMixers
+from phimesh.sim.batched.mixers import Messages, PlainMixers, RobustMixers
 
 
 class FaultyExchange(Exchange):
@@ -22,11 +22,9 @@ class FaultyExchange(Exchange):
         super().__init__(trials, method)
         network, rule = trials[0].network, trials[0].config.mixing
         self._links = links = Links([trial.network for trial in trials], rule.doubly_stochastic)
-        self._fates = Fates(trials, links)
-        self._mixers: Mixers = (
-            RobustMixers(links, rule, method.width) if rule.robust else PlainMixers(links)
-        )
-        self._deaf_after = Health(network.nodes[0], network).limit_rounds
+        self._fates = LinkFaults(trials, links)
+        self._mixers = (RobustMixers if rule.robust else PlainMixers)(links, rule, method.width)
+        self._deaf_after = silent_rounds(network.period)
         self._heard_at = np.zeros(len(links), np.int64)
         self._delayed: dict[int, list[Messages]] = defaultdict(list)
         self._accepted, self._lost, self._replayed = np.zeros((3, len(links)), np.int64)

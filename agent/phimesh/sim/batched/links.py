@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phimesh.core.arrays import Array, Integers
+from phimesh.core.arrays import Integers
 from phimesh.core.network import Network
 
 
@@ -46,8 +46,3 @@ class Links:
 
     def graph(self, t: int) -> Graph:
         return self.graphs[t % len(self.graphs)]
-
-
-def weighted(phi: Array, value: Array) -> Array:
-    """The mass (φ, φv)."""
-    return np.concatenate([phi, phi * value], axis=-1)

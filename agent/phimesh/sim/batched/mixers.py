@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from phimesh.core.arrays import Array, Integers, Mask
-from phimesh.core.mixing import MixingRule
+from phimesh.core.mixing import MixingRule, adopted
 from phimesh.core.plausible import ROUNDING
-from phimesh.sim.batched.links import Links, weighted
+from phimesh.sim.batched.links import Links
 from phimesh.sim.batched.sizes import Sizes
 from phimesh.sim.batched.sums import Cursors, Streams
 
@@ -53,15 +53,14 @@ class Mixers(ABC):
 
 
 class PlainMixers(Mixers):
-    def __init__(self, links: Links) -> None:
-        self._links = links
+    def __init__(self, links: Links, rule: MixingRule, width: int) -> None:
+        self._links, self._rule = links, rule
         self._latest = np.full(len(links), -1)
 
     def give(self, t: int, phi: Array, value: Array, left_out: Mask) -> tuple[Array, Array]:
         graph = self._links.graph(t)
-        parts, degree = graph.divisor[:, None], graph.degree[:, None]
-        kept = weighted(phi * (parts - degree) / parts, value)
-        return kept, weighted(phi / parts, value)[graph.senders]
+        kept, share = self._rule.divide(phi, value, graph.degree[:, None], graph.divisor[:, None])
+        return kept, share[graph.senders]
 
     def are_new(self, messages: Messages) -> Mask:
         return self._latest[self._links_of(messages)] < messages.round
@@ -94,14 +93,12 @@ class RobustMixers(Mixers):
             self._cursors[k].restart(links[graph.links], whole[graph.links])
 
     def give(self, t: int, phi: Array, value: Array, left_out: Mask) -> tuple[Array, Array]:
-        graph, mass = self._links.graph(t), weighted(phi, value)
-        missing = np.bincount(graph.senders[left_out], minlength=len(phi))
-        live = graph.degree - missing
-        gives = (live > 0) & (self._newcomer_rounds == 0)
-        parts = graph.divisor if self._rule.doubly_stochastic else graph.divisor - missing
-        share = mass * (self._rule.spare(phi) / parts[:, None] * gives[:, None])
-        content = self._streams[t % self._period].give(share, left_out & gives[graph.senders])
-        return mass - live[:, None] * share, content
+        graph = self._links.graph(t)
+        live = graph.degree - np.bincount(graph.senders[left_out], minlength=len(phi))
+        live = (live * (self._newcomer_rounds == 0))[:, None]
+        kept, share = self._rule.divide(phi, value, live, graph.divisor[:, None])
+        left_out = left_out & (live[graph.senders, 0] > 0)
+        return kept, self._streams[t % self._period].give(share * (live > 0), left_out)
 
     def sizes(self, t: int, sizes: Sizes) -> Integers:
         return self._streams[t % self._period].sizes(t, sizes)
@@ -119,7 +116,7 @@ class RobustMixers(Mixers):
         mass, waiting = kept + received, self._newcomer_rounds
         if waiting.any():
             adopts = (waiting > 0) & (received[:, 0] > ROUNDING)
-            mass[adopts] = received[adopts] * (1 + kept[adopts, :1] / received[adopts, :1])
+            mass[adopts] = adopted(kept[adopts], received[adopts])
             waiting[adopts] = 0
             waiting[receivers] -= waiting[receivers] > 0
         return mass

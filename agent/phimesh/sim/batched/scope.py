@@ -33,7 +33,7 @@ def can_batch(scenario: BuiltScenario) -> bool:
 def _can_restart(scenario: BuiltScenario) -> bool:
     """Whether one node's state can be swapped for a new one's. A clock would need finding too."""
     config = scenario.config
-    plain_arrays = config.built_in and not getattr(config.method, "stateful", False)
+    plain_arrays = bool(vars(config.method).get("batched_state"))
     return plain_arrays and config.setting.estimator != "residual" and not scenario.clocked
 
 
