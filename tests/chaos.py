@@ -5,11 +5,14 @@
 Most seeds run a schedule that `phimesh chaos` draws. Every fifth instead starts agents that know
 nothing of each other, and kills, freezes and unplugs them unannounced. During the faults the
 invariants and a ledger of φ must hold. After them the optimum moves, and the network must find it.
+Every tenth seed runs the tracker instead, whose estimates must not mislead.
 """
 
 import logging
 import sys
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -19,6 +22,7 @@ from phimesh.experiments.chaos.draw import draw_schedule
 from phimesh.results.record import Record
 from phimesh.sim import agents
 from phimesh.sim.virtual_time import run_virtually
+from tests.installations import Installation
 from tests.ledger import Ledger
 from tests.virtual import Lab
 
@@ -170,9 +174,23 @@ async def outage(lab, victims, seconds, rng):
     lab.world.broker.start()
 
 
+def tracking_failure(seed):
+    """The tracker under a drawn schedule: it may be in doubt, but must not be sure and wrong."""
+    keys = {"rate_hz": 10, "timing": ("lockstep", "clocked")[seed % 2], "seed": seed}
+    keys["expect"] = {"invariants": True, "misled": 0.01}
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = Installation(seconds=30, seed=seed).write(Path(folder), keys)
+        faults = draw_schedule(scenario._built, seed, range(100, 250))
+        result = phimesh.simulate(scenario.having({"faults": faults}), engine="agents")
+    failed = {key: one for key, one in result.summary["expect"].items() if not one["passed"]}
+    return f"{failed} under {faults}. Replay: python -m tests.chaos {seed}7" if failed else None
+
+
 def failure(seed):
     """What went wrong with this seed, and how to see it again; or None."""
     try:
+        if seed % 10 == 7:
+            return tracking_failure(seed // 10)
         Story(seed).play()
     except Exception as error:
         return f"{error!r}. Replay: python -m tests.chaos {seed}"
@@ -180,6 +198,9 @@ def failure(seed):
 
 
 def main(first, count=1):
+    if count == 1 and first % 10 == 7:
+        print(report := failure(first))
+        return int(report is not None)
     if count == 1:
         story = Story(first)
         try:

@@ -1,6 +1,7 @@
 """Made-up installations with the faults that real ones have, and how a tracker fared on them."""
 
 import csv
+import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -40,6 +41,8 @@ class Installation:
     seed: int = 0
     spoil: Callable = lambda t, anchor, value: value
     carried: Callable = lambda t, anchor: (0, 0)
+    mistyped: dict = field(default_factory=dict)
+    """By how far the sensors file is off, for some anchors."""
     tags: tuple = ()
 
     def but(self, **changes):
@@ -60,8 +63,9 @@ class Installation:
                     exact = math.dist(actual, (*self.place(t, k), HEIGHT))
                     value = self.spoil(t, name, round(exact + rng.normal(0, self.noise), 3))
                     readings += [] if value is None else [[t, name, value, *named]]
+        stated = ([n, *np.add(at, (*self.mistyped.get(n, (0, 0)), 0))] for n, at in anchors.items())
         tag = ["tag"] * bool(self.tags)
-        save(folder / "sensors.csv", ["sensor", *"xyz"], ([n, *at] for n, at in anchors.items()))
+        save(folder / "sensors.csv", ["sensor", *"xyz"], stated)
         save(folder / "readings.csv", ["time", "sensor", "value", *tag], readings)
         save(folder / "truth.csv", ["time", *"xy", *tag], truth)
         files = {name: f"{name}.csv" for name in ("sensors", "readings", "truth")}
@@ -97,8 +101,10 @@ def hanging(anchors, after=15):
 class Outcome:
     """A run's estimates.csv against the truth, from 10 s on."""
 
-    def __init__(self, scenario, folder):
-        self.summary = phimesh.simulate(scenario, folder, force=True, report=False).summary
+    def __init__(self, scenario, folder, simulate=True):
+        if simulate:
+            phimesh.simulate(scenario, folder, force=True, report=False)
+        self.summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
         problem = scenario._built.problem
         rows = [row for row in table(folder / "estimates.csv") if float(row["time"]) >= 10]
         axes = range(1, problem.coordinates + 1)

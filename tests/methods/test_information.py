@@ -131,9 +131,11 @@ def test_the_outdoor_recording_with_loss(recordings):
     assert phimesh.simulate(scenario).summary["worst_rmse"] <= 0.5
 
 
-def test_readings_of_the_wrong_scale_are_pointed_out(tmp_path):
+def test_readings_that_are_far_too_long_are_corrected_or_else_pointed_out(tmp_path):
     scenario = ranges(tmp_path, CORNERS, walk, 13, offsets=dict.fromkeys(CORNERS, 4))
-    assert "Doubt in" in notes(phimesh.simulate(scenario).summary)[-1]
+    assert phimesh.simulate(scenario).summary["worst_rmse"] < 0.25
+    as_stated = scenario.having({"problem.calibrate": False})
+    assert "Doubt in" in notes(phimesh.simulate(as_stated).summary)[-1]
     descent = scenario.having({"method.name": "zeroth-order"})
     assert "typically miss the estimate" in notes(phimesh.simulate(descent).summary)[-1]
     assert not notes(phimesh.simulate(ranges(tmp_path, CORNERS, walk, 13)).summary)

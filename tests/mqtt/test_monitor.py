@@ -78,7 +78,7 @@ def test_estimates_of_this_release_and_the_first_are_taken_and_others_counted():
     for estimate in (first, ours, ours | {"doubt": ["<b>"]}, 7, "doubt", {}):
         monitor._on_message("phimesh/live/door/estimate", json.dumps(estimate).encode(), False)
     assert monitor.tallies["door"] == {"offset": 0.5}
-    assert monitor.record.sensing.estimates["door"].to_json() == ours
+    assert monitor.record.sensing.estimates["door"].to_json().items() >= ours.items()
     assert monitor.refused == {"malformed": 4}
 
 

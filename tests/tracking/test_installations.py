@@ -54,7 +54,7 @@ def test_a_faulty_sensor_is_named_and_left_out(tmp_path, caplog, case, room):
     change, limit = SUSPECT[case]
     outcome = change(room).track(tmp_path)
     assert outcome.summary["suspects"] == ["b"]
-    assert "sensor b is left out" in caplog.text
+    assert "sensor b is suspect" in caplog.text
     assert outcome.rmse() <= limit
     assert outcome.misleading <= 0.05
 

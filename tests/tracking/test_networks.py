@@ -4,18 +4,63 @@ import numpy as np
 import pytest
 
 import phimesh
+from phimesh.sim import single
+from tests import chaos
 from tests.installations import SQUARE, Installation
 
 EIGHT = SQUARE | {"e": (0.5, 0), "f": (1, 0.5), "g": (0.5, 1), "h": (0, 0.5)}
 LOSS = {"kind": "loss", "probability": 0.3}
 
 
-def test_all_nodes_at_once_give_the_numbers_of_one_at_a_time(tmp_path, use_nodes):
-    room = Installation(seconds=8, tags=("blue", "red"), spoil=lambda t, a, v: v + 0.5)
-    scenario = room.write(tmp_path, {"network.topology": "ring", "faults": [LOSS]})
+def test_one_tracker_for_all_gives_the_numbers_of_one_for_each_node(tmp_path, monkeypatch):
+    def spoil(t, anchor, value):
+        return None if 3 < t < 23 else value + 0.5
+
+    scenario = Installation(seconds=26, tags=("blue", "red"), spoil=spoil).write(tmp_path)
+    assert single.in_unison(scenario._built)
     together = phimesh.simulate(scenario)
-    use_nodes()
-    np.testing.assert_allclose(phimesh.simulate(scenario).x, together.x, atol=1e-5)
+    monkeypatch.setattr(single, "in_unison", lambda built: False)
+    apart = phimesh.simulate(scenario)
+    np.testing.assert_array_equal(apart.x, together.x)
+    np.testing.assert_allclose(apart.phi, together.phi)
+    for key in ("messages", "sensors", "flagged"):
+        assert apart.summary[key] == together.summary[key]
+
+
+def during(start, stop, kind, **keys):
+    return {"kind": kind, "start": 20 * start, "stop": 20 * stop, **keys}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "fault",
+    [
+        during(12, 22, "pause", nodes=["b"]),
+        during(12, 22, "partition", groups=[["a", "b"], ["c", "d"]]),
+        during(12, 22, "delay", rounds=50, jitter=20),
+        during(12, 22, "loss", probability=0.9),
+    ],
+    ids=lambda fault: fault["kind"],
+)
+def test_old_news_is_not_taken_for_the_present(tmp_path, fault):
+    outcome = Installation(seconds=30).track(tmp_path, {"faults": [fault]})
+    assert outcome.misleading == 0 and outcome.summary["suspects"] == []
+    assert outcome.rmse(26) < 0.15 and not outcome.flagged[outcome.time > 27].any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
+def test_random_faults_mislead_nobody(tmp_path, seed):
+    assert chaos.tracking_failure(seed) is None
+
+
+@pytest.mark.slow
+def test_the_last_four_of_twelve_nodes_carry_on(tmp_path):
+    doomed = {f"x{k}": (k / 7, k % 2) for k in range(8)}
+    crash = {"kind": "crash", "nodes": list(doomed), "start": 40}
+    room = Installation(seconds=14, anchors=doomed | SQUARE)
+    outcome = room.track(tmp_path, {"faults": [crash], "network.topology": "complete"})
+    assert outcome.rmse(10) < 0.12 and not outcome.flagged.any()
 
 
 def test_loss_and_delay(tmp_path):
@@ -61,9 +106,7 @@ def test_lies_are_refused_whatever_their_size(tmp_path, size):
     assert outcome.rmse(10) < 0.15 and outcome.summary["messages"]["refused"]["implausible"]
 
 
-def test_the_message_grows_with_the_tags_and_not_with_the_nodes(tmp_path):
-    def width(**changes):
-        return Installation(seconds=1, **changes).write(tmp_path)._built.width
-
-    assert width(anchors=EIGHT) == width()
-    assert width(tags=tuple(map(str, range(50)))) <= 50 * width()
+def test_a_message_has_a_few_hundred_bytes(tmp_path):
+    room = Installation(seconds=8, anchors=EIGHT, hz=10)
+    messages = phimesh.simulate(room.write(tmp_path)).summary["messages"]
+    assert messages["bytes"] / messages["sent"] < 400

@@ -163,12 +163,20 @@ def test_home_assistant_hears_of_doubt_at_once():
 
 @pytest.mark.parametrize(
     "change",
-    [{"doubt": ["<script>"]}, {"doubt": [[]]}, {"sd": [1]}, {"x": ["1", 2]}, {"suspect": "x"}],
+    [
+        {"doubt": ["<script>"]},
+        {"doubt": [[]]},
+        {"sd": [1]},
+        {"x": ["1", 2]},
+        {"suspect": "x"},
+        {"position": [1]},
+        {"age": "x"},
+    ],
 )
 def test_a_published_estimate_is_checked_before_it_is_recorded(change):
     estimate = {"x": [1, 2], "sd": [1, 1], "round": 0, "time": 0, "offset": 0, "noise": 1}
     estimate |= {"lost": False, "doubt": [], "suspect": None}
-    assert from_json(estimate, (), 2).to_json() == estimate
+    assert from_json(estimate, (), 2).to_json().items() >= estimate.items()
     with pytest.raises(ValueError, match="not an estimate"):
         from_json(estimate | change, (), 2)
 

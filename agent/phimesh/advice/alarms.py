@@ -3,7 +3,7 @@
 import logging
 import math
 
-from phimesh.core.estimate import DOUBTS, SUSPICIONS, Estimate
+from phimesh.core.estimate import DOUBTS, Estimate
 from phimesh.errors import listed
 
 log = logging.getLogger("phimesh")
@@ -22,10 +22,13 @@ class Alarms:
 
     def hear(self, estimate: Estimate) -> None:
         time, suspect = estimate.time, estimate.suspect
-        if suspect and not self._named and self._may_say(suspect, time):
+        if suspect and estimate.sensor and not self._named and self._may_say(suspect, time):
             self._named = True
             log.warning(
-                "sensor %s is left out from %.1f s: %s", self._node, time, SUSPICIONS[suspect]
+                "sensor %s is suspect from %.1f s: %s",
+                self._node,
+                time,
+                estimate.sensor.complaint(),
             )
         elif self._named and not suspect:
             self._named = False

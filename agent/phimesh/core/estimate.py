@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,38 @@ SUSPICIONS = {
 SETTLING_SECONDS = 10.0
 
 
+class SensorState(NamedTuple):
+    """What the tracker has learnt of one sensor."""
+
+    offset: float
+    noise: float
+    suspect: str | None
+    rate: float | None = None
+    """Readings a second."""
+    age: float | None = None
+    """The seconds since its last reading."""
+    residual: float | None = None
+    """By how much its recent readings exceed what the other sensors imply."""
+    position: list[float] | None = None
+    shift: float | None = None
+    """How far that is from where the sensors file puts it."""
+    displaced: bool = False
+    """Whether that is surely a mistake, or a move."""
+
+    def complaint(self) -> str:
+        """Why it is a suspect, and by how much."""
+        if self.suspect == "wrong" and self.displaced and self.shift:
+            return f"it is about {self.shift:.1f} m from where the file puts it"
+        if self.suspect == "wrong" and self.residual:
+            side = "high" if self.residual > 0 else "low"
+            return f"it reads about {abs(self.residual):.2g} too {side}, as if moved or blocked"
+        return SUSPICIONS[self.suspect or "wrong"]
+
+
+def _of_sensor(name: str) -> Any:
+    return property(lambda estimate: getattr(estimate.sensor, name, None))
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """What the node publishes on its `estimate` topic, or on that of one tag."""
@@ -39,14 +71,16 @@ class Estimate:
     """Why the estimate should not be trusted, with the `information` method. Empty if it can be."""
     tag: str | None = None
     """Which thing this is the estimate of, where the scenario has tags."""
-    offset: float | None = None
-    noise: float | None = None
-    suspect: str | None = None
-    """These three are what the `information` method has learnt of the node's own sensor."""
+    sensor: SensorState | None = None
+    """The node's own sensor, with the `information` method. Its fields are attributes here too."""
     tags: Mapping[str, "Estimate"] = field(default_factory=dict)
     """Each tag's part, in an estimate of all the tags."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """What any other method's `details()` gave."""
+
+    offset, noise, suspect, rate, age, residual, position, shift, displaced = map(
+        _of_sensor, SensorState._fields
+    )
 
     def by_tag(self, tags: Sequence[str]) -> list["Estimate"]:
         """What goes on each tag's own topic. With no tags, that is the whole estimate."""
@@ -66,8 +100,8 @@ class Estimate:
         if self.details or self.sd is None:
             return {**fields, **self.details}
         fields |= self._trust()
-        if self.tag is None:
-            fields |= {"offset": self.offset, "noise": self.noise, "suspect": self.suspect}
+        if self.tag is None and self.sensor:
+            fields |= self.sensor._asdict()
         if self.tags:
             fields["tags"] = {t: {"x": e.x.tolist(), **e._trust()} for t, e in self.tags.items()}
         return fields
@@ -114,18 +148,21 @@ def from_json(fields: Any, tags: Sequence[str], coordinates: int) -> Estimate:
         of = fields if tag is None else fields["tags"][tag]
         x, sd, lost, doubt = (of[key] for key in ("x", "sd", "lost", "doubt"))
         if not (
-            math.isfinite(math.fsum([*x, *sd, *when, *own[:2]]))
+            math.isfinite(math.fsum([*x, *sd, *when, *numbers]))
             and len(x) == len(sd) == coordinates
+            and len(own.position or x) == coordinates
             and (type(lost), type(doubt)) == (bool, list)
             and set(doubt) <= DOUBTS.keys()
-            and own[2] in (None, *SUSPICIONS)
+            and own.suspect in (None, *SUSPICIONS)
         ):
             raise ValueError("it is not an estimate")
-        return Estimate(np.array(x), *when, np.array(sd), lost, tuple(doubt), tag, *own)
+        return Estimate(np.array(x), *when, np.array(sd), lost, tuple(doubt), tag, own)
 
     try:
         when = fields["round"], fields["time"]
-        own = fields["offset"], fields["noise"], fields["suspect"]
+        own = SensorState(**{key: fields[key] for key in SensorState._fields if key in fields})
+        rest = own.rate, own.age, own.residual, own.shift
+        numbers = [own.offset, own.noise, *(own.position or ()), *filter(None, rest)]
         return of_tags([part(tag) for tag in tags] or [part(None)])
     except (KeyError, TypeError, OverflowError) as error:
         raise ValueError("it is not an estimate") from error

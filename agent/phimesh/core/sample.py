@@ -4,6 +4,15 @@ from typing import NamedTuple, Protocol
 
 from phimesh.core.arrays import Array, Mask
 
+# A reading counts for this many of its sensor's usual gaps, and for a second at least.
+STALE_GAPS, MIN_STALE_SECONDS = 3, 1.0
+# Until a sensor has reported twice, its usual gap is unknown, and it may be a slow one.
+FIRST_STALE_SECONDS = 30.0
+
+
+def usual_staleness(gap_seconds: float) -> float:
+    return max(STALE_GAPS * gap_seconds, MIN_STALE_SECONDS)
+
 
 class SensorModel(Protocol):
     """How a reading depends on where its target is."""

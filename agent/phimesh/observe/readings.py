@@ -1,5 +1,6 @@
 """Live readings as the monitor and the recorder hear them."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +18,7 @@ class HeardReadings:
     ) -> None:
         """`keep` gets valid readings. `settled` gives a node's decision, once that has settled."""
         self._sensors = {
-            n: LiveSensor(scenario, n) for n in scenario.nodes if n in scenario.devices
+            n: LiveSensor(scenario, n, time.time) for n in scenario.nodes if n in scenario.devices
         }
         self.topics = [topic for sensor in self._sensors.values() for topic in sensor.topics]
         self._keep, self._settled = keep, settled
@@ -26,7 +27,7 @@ class HeardReadings:
         for node, sensor in self._sensors.items():
             for tag, value in sensor.take(topic, payload, retained):
                 if self._keep is not None:
-                    self._keep(node, tag, value)
+                    self._keep(node, tag, value, sensor.taken_at(tag))
                 if (x := self._settled(node)) is not None:
                     sensor.compare(value, x, tag)
 

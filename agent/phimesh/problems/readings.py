@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, TypeAlias
@@ -13,22 +13,18 @@ import numpy as np
 from phimesh.core.arrays import Array, Mask
 from phimesh.core.draws import BLOCK_ROUNDS
 from phimesh.core.oracle import Reading
+from phimesh.core.sample import FIRST_STALE_SECONDS, usual_staleness
 
-STALE_GAPS = 3
-MIN_STALE_SECONDS = 1.0
-# Until a live sensor has reported twice, its usual gap is unknown, and it may be a slow one.
-FIRST_STALE_SECONDS = 30.0
 REMEMBERED_GAPS = 15
+BUNCH_SECONDS = 0.005
+# The first reading after a silence waits this long at most, to see whether a backlog follows.
+MAX_HOLD_SECONDS = 0.25
 # Times are decimal fractions, which floats hold only nearly.
 TIME_TOLERANCE_SECONDS = 1e-9
 BLOCK_NUMBERS = 100_000
 
 Series: TypeAlias = tuple[Array, Array]
 """Times, and a value or a row of values for each."""
-
-
-def usual_staleness(gap_seconds: float) -> float:
-    return max(STALE_GAPS * gap_seconds, MIN_STALE_SECONDS)
 
 
 @dataclass(frozen=True)
@@ -101,35 +97,62 @@ class Recordings:
 
 
 class Feed:
-    """Live readings of one tag. It keeps only the latest, and times it by the node's rounds."""
+    """Live readings of one tag. It keeps only the latest.
 
-    def __init__(self, limits: Limits, rate_hz: float, stale: float | None) -> None:
-        self._limits, self._rate_hz, self._stale = limits, rate_hz, stale
-        self._value = math.nan
-        self._fresh = False
-        self._age_seconds = math.inf
-        self._gaps: deque[float] = deque(maxlen=REMEMBERED_GAPS)
-        self.valid_seconds = stale or FIRST_STALE_SECONDS
+    Times are the clock's, or with no clock those of the node's rounds.
+    """
+
+    def __init__(
+        self,
+        limits: Limits,
+        rate_hz: float,
+        stale: float | None,
+        clock: Callable[[], float] | None = None,
+    ) -> None:
+        self._limits, self._stale = limits, stale
         self._t = 0
+        self._clock = clock or (lambda: self._t / rate_hz)
+        self._value, self._fresh = math.nan, False
+        self.taken_at = self._came_at = -math.inf
+        self._gaps: deque[float] = deque(maxlen=REMEMBERED_GAPS)
+        self._gap = 0.0
+        self._backlog = False
+        self.valid_seconds = stale or FIRST_STALE_SECONDS
 
-    def push(self, value: float) -> str:
-        """Offer a reading. Returns "accepted", or why it was not."""
-        outcome = self._limits.flaw(value) or "accepted"
-        if outcome == "accepted":
-            self._value, self._fresh = value, True
-        return outcome
+    def push(self, value: float, age: float | None = None) -> str:
+        """Offer a reading, with its age if that is known. Returns "accepted", or why it was not."""
+        if flaw := self._limits.flaw(value):
+            return flaw
+        now = self._clock()
+        waited, self._came_at = now - self._came_at, now
+        # A burst after a silence has been held up on its way, and only its end is the present.
+        hurried = self._backlog and waited < self._gap / 2
+        self._backlog = age is None and (hurried or waited > self.valid_seconds)
+        taken_at = now - (age or 0.0)
+        gap = taken_at - self.taken_at
+        if gap >= 0:
+            self._value, self._fresh, self.taken_at = value, True, taken_at
+        # Devices send in bunches too, and the gaps within one say nothing of the wait for the next.
+        if BUNCH_SECONDS < gap < math.inf and not hurried:
+            self._gaps.append(gap)
+            self._gap = statistics.median_high(self._gaps)
+            self.valid_seconds = self._stale or usual_staleness(self._gap)
+        return "accepted"
 
     def at(self, t: int) -> tuple[Reading, float]:
-        self._age_seconds += max(t - self._t, 1) / self._rate_hz
         self._t = t
-        if not self._fresh:
-            valid = self._age_seconds <= self.valid_seconds
-            return Reading.HELD if valid else Reading.NONE, self._value
-        if self._stale is None and math.isfinite(self._age_seconds):
-            self._gaps.append(self._age_seconds)
-            self.valid_seconds = usual_staleness(statistics.median_high(self._gaps))
-        self._fresh, self._age_seconds = False, 0.0
-        return Reading.FRESH, self._value
+        age, waited = self.age, self._clock() - self._came_at
+        self._t += 1
+        if age > self.valid_seconds + TIME_TOLERANCE_SECONDS:
+            return Reading.NONE, self._value
+        if self._backlog and waited < min(self._gap / 2, MAX_HOLD_SECONDS):
+            return Reading.NONE, self._value
+        fresh, self._fresh = self._fresh, False
+        return Reading.FRESH if fresh else Reading.HELD, self._value
+
+    @property
+    def age(self) -> float:
+        return self._clock() - self.taken_at
 
 
 class Feeds:
@@ -137,9 +160,9 @@ class Feeds:
 
     def __init__(self, feeds: Sequence[Feed]) -> None:
         self.by_tag = feeds
-        self._ages = np.zeros(len(feeds))
 
     def at(self, t: int) -> tuple[Array, Mask, Array]:
         latest = [feed.at(t) for feed in self.by_tag]
         values = [math.nan if kind is Reading.NONE else value for kind, value in latest]
-        return np.array(values), np.array([k is Reading.FRESH for k, _ in latest]), self._ages
+        fresh = np.array([kind is Reading.FRESH for kind, _ in latest])
+        return np.array(values), fresh, np.array([feed.age for feed in self.by_tag])

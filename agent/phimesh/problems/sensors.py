@@ -67,6 +67,8 @@ class Sensors(Problem):
     """The times and values of each node's readings of each tag in turn. None when they are live."""
     tracks: Sequence[Series] | None = None
     """Each tag's true positions, with their times."""
+    position_sd: Sequence[float | None] = ()
+    """For each node, how far off its sensor's position may be, if the scenario says."""
     rounds: int | None = None
     scaled: bool = False
     """Whether the recorded readings came already scaled."""
@@ -97,8 +99,10 @@ class Sensors(Problem):
         """One node's readings of each tag."""
         return (self.recordings or ())[node * self.count : (node + 1) * self.count]
 
-    def feeds(self, node: int) -> Feeds:
-        return Feeds([Feed(self.limits[node], self.rate_hz, self.stale) for _ in range(self.count)])
+    def feeds(self, node: int, clock: Callable[[], float] | None = None) -> Feeds:
+        return Feeds(
+            [Feed(self.limits[node], self.rate_hz, self.stale, clock) for _ in range(self.count)]
+        )
 
     def cost(self, node: int, source: Source | None = None) -> SensorCost:
         if self.recordings is not None:

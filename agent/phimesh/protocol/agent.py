@@ -88,7 +88,9 @@ class NodeAgent:
         self._shares_x = scenario.config.method.share is Method.share
         self._said_busy = False
         self.telemetry = Telemetry(scenario, options.scored)
-        self.sensor = LiveSensor(scenario, name) if name in scenario.devices else None
+        self.sensor = (
+            LiveSensor(scenario, name, host.clock.now) if name in scenario.devices else None
+        )
         self._control = options.control or scenario.spec.control
         self.injector = injector_for(scenario, name, options.faults, self._control)
         cost = self.sensor.cost if self.sensor else None

@@ -4,6 +4,7 @@ import logging
 import math
 import statistics
 from collections import Counter, defaultdict, deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ import numpy as np
 from phimesh.advice.residuals import POOR_FIT_ADVICE, Residuals, usual_noise
 from phimesh.core.arrays import Array
 from phimesh.core.messages import Refused
+from phimesh.core.sample import FIRST_STALE_SECONDS, STALE_GAPS
 from phimesh.errors import InputError, listed, suggest
-from phimesh.problems.readings import FIRST_STALE_SECONDS, REMEMBERED_GAPS, STALE_GAPS
+from phimesh.problems.readings import REMEMBERED_GAPS
 from phimesh.problems.sensors import Sensors
+from phimesh.protocol.device_clock import DeviceClock
 from phimesh.scenario.model import BuiltScenario
 from phimesh.wire.devices import Device
 from phimesh.wire.topics import matches
@@ -26,10 +29,12 @@ QUIET_SECONDS = 30.0
 
 
 class LiveSensor:
-    def __init__(self, scenario: BuiltScenario, node: str) -> None:
+    def __init__(
+        self, scenario: BuiltScenario, node: str, clock: Callable[[], float] | None = None
+    ) -> None:
         problem, index = scenario.problem, scenario.network.index[node]
         assert isinstance(problem, Sensors)
-        self.device, feeds = scenario.devices[node], problem.feeds(index)
+        self.device, feeds = scenario.devices[node], problem.feeds(index, clock)
         self.topics = self.device.topics
         self.cost = problem.cost(index, feeds)
         self.outcomes: Counter[str] = Counter()
@@ -37,6 +42,7 @@ class LiveSensor:
         """Whether the readings have stopped, or never began."""
         self._node, self._tags, self._stale = node, problem.tags, problem.stale
         self._feeds = dict(zip(self._tags or [None], feeds.by_tag, strict=True))
+        self._clock, self._device_clocks = clock, defaultdict[str | None, DeviceClock](DeviceClock)
         self._readers = defaultdict[str | None, list[tuple[str | None, Device]]](list)
         for tag, device in self.device.by_tag.items() or [(None, self.device)]:
             self._readers[device.topic].append((tag, device))
@@ -68,7 +74,7 @@ class LiveSensor:
             except Refused as refusal:
                 refusals.append(refusal)
                 continue
-            if self.feed(value, tag):
+            if self.feed(value, tag, self._age(device, payload, tag)):
                 taken.append((tag, value))
             else:
                 why = f"{value:g} is outside problem.min and .max; check the scale"
@@ -81,11 +87,29 @@ class LiveSensor:
                 self._rejected = str(worst), payload[:200]
         return taken
 
+    def _age(self, device: Device, payload: bytes, tag: str | None) -> float | None:
+        if device.time is None or self._clock is None:
+            return None
+        age = self._device_clocks[tag].age(device.stamp(payload), self._clock())
+        if age is None:
+            self.outcomes["bad_time"] += 1
+            if self.outcomes["bad_time"] == 1:
+                log.warning(
+                    "sensor %s: problem.live.time is missing or absurd in %r. Such a reading is "
+                    "timed by its arrival.",
+                    *(self._node, payload[:200].decode(errors="replace")),
+                )
+        return age
+
+    def taken_at(self, tag: str | None) -> float:
+        """When the latest reading was taken, by the clock."""
+        return self._feeds[tag].taken_at
+
     def offer(self, topic: str, payload: bytes, retained: bool) -> float | None:
         """As `take`, where there is one thing to track."""
         return next((value for _, value in self.take(topic, payload, retained)), None)
 
-    def feed(self, value: float, tag: str | None = None) -> bool:
+    def feed(self, value: float, tag: str | None = None, age: float | None = None) -> bool:
         """Offer a scaled reading. Returns whether it is valid."""
         if tag is None and len(self._tags) == 1:
             tag = self._tags[0]
@@ -94,7 +118,7 @@ class LiveSensor:
                 raise InputError(f"say which tag the reading is of: {listed(self._tags)}.")
             fix = suggest(str(tag), self._tags) if self._tags else "List it in problem.tags."
             raise InputError(f"there is no tag {tag!r}. {fix}")
-        outcome = self._feeds[tag].push(value)
+        outcome = self._feeds[tag].push(value, age)
         self.outcomes[outcome] += 1
         return outcome == "accepted"
 

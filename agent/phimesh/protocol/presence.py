@@ -132,8 +132,10 @@ class Presence:
         if peer not in self.strangers:
             log.warning(
                 "node %s: neighbour %s runs a different scenario%s, and is left out. "
-                "Give both the same file and the same --set options.",
+                "Give both the same file and the same --set options.%s",
                 *(self._runner.name, listed([peer]), f" (see {listed(keys)})" if keys else ""),
+                " The tracker of releases before 0.3.0 differs too, so upgrade all the nodes."
+                * (self._scenario.config.method.tracks and not keys),
             )
         self.strangers.add(peer)
         return True

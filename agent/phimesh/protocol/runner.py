@@ -207,5 +207,4 @@ class NodeRunner:
             "refused": dict(self.refused),
             "failures": dict(self.failures),
             "arrived": self.node.method.arrived,
-            "offset": getattr(self.node.method, "offset", None),
         }

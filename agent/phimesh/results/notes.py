@@ -15,10 +15,9 @@ RARE_SHARE = 0.005
 
 def doubts(summary: dict[str, Any]) -> list[str]:
     said = []
-    for reason, words in SUSPICIONS.items():
-        sensors = summary.get("suspicions", {}).items()
-        if named := [f"{n} ({s['seconds']:g} s)" for n, s in sensors if s["reason"] == reason]:
-            said.append(f"Suspect, and left out because {words}: {listed(named)}.")
+    for name, one in summary.get("suspicions", {}).items():
+        words = one.get("detail") or SUSPICIONS.get(one["reason"])
+        said.append(f"Sensor {name} was suspect for {one['seconds']:g} s: {words}.")
     meanings = {"lost": "no sensor saw the target", **DOUBTS}
     for flag, share in summary.get("doubt", {}).items():
         if share >= RARE_SHARE:
@@ -96,7 +95,10 @@ def notes(summary: dict[str, Any]) -> list[str]:
         said.append(
             f"The shared limits seem impossible to meet, say these nodes: {listed(warned)}."
         )
-    if skipped := summary["skipped_readings"]:
+    skipped = dict(summary["skipped_readings"] or {})
+    if untimed := skipped.pop("bad_time", 0):
+        said.append(f"{untimed:,} readings had no sound time, and were timed by their arrival.")
+    if skipped:
         reasons = ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in skipped.items())
         said.append(f"Readings were skipped: {reasons}.")
     live = {name: n["readings"] for name, n in nodes.items() if n.get("readings") is not None}

@@ -168,9 +168,9 @@ class Record:
         return summary
 
     def figures(self) -> dict[str, float | None]:
-        """The scorer's figures, and the slowest fault's time to recover."""
+        """The scorer's figures, the slowest fault's time to recover, and the tracker's."""
         slowest = slowest_recovery(self._faults(), self.scorer.rounds)
-        return self.scorer.figures() | {"recovery_seconds": slowest}
+        return self.scorer.figures() | {"recovery_seconds": slowest} | self.sensing.figures()
 
     def findings(
         self, tallies: Mapping[str, Mapping[str, Any]], real_speed: float | None = None

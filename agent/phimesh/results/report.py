@@ -28,6 +28,7 @@ def _headlines(summary: dict[str, Any]) -> dict[str, object]:
         "rounds": summary["rounds"],
         "worst average regret": summary["worst_average_regret"],
         "worst RMSE": summary["worst_rmse"],
+        "share that misleads": summary.get("misled"),
         "final error": summary.get("final_error"),
         "objective": summary.get("objective"),
         "average violation": summary.get("average_violation"),
@@ -89,10 +90,24 @@ def _tables(summary: dict[str, Any]) -> dict[str, list[dict[str, object]]]:
         "Messages": [
             {"outcome": key, "count": count} for key, count in messages.items() if count is not None
         ],
+        "Sensors, at the end": [_sensor_row(*one) for one in summary.get("sensors", {}).items()],
         "Nodes": [
             {"node": name, **{text: node.get(key) for key, text in used.items()}}
             for name, node in nodes.items()
         ],
+    }
+
+
+def _sensor_row(name: str, sensor: dict[str, Any]) -> dict[str, object]:
+    columns = {"rate": "readings a second", "age": "age (s)", "residual": "residual"}
+    columns |= {"noise": "noise", "offset": "offset", "shift": "from the file (m)"}
+    place = ", ".join(f"{one:.2f}" for one in sensor.get("position") or ())
+    figures = {text: sensor.get(key) for key, text in columns.items()}
+    return {
+        "sensor": name,
+        **figures,
+        "learnt position": place or None,
+        "suspect": sensor.get("suspect"),
     }
 
 

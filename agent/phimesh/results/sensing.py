@@ -11,9 +11,10 @@ import numpy as np
 
 from phimesh.advice.alarms import Alarms
 from phimesh.advice.residuals import Residuals, usual_noise
-from phimesh.core.estimate import SETTLING_SECONDS, Estimate, from_json
+from phimesh.core.estimate import SETTLING_SECONDS, Estimate, SensorState, from_json
 from phimesh.problems.sensors import Sensors
 from phimesh.results.folder import cell
+from phimesh.results.misled import Misled
 from phimesh.results.rows import Block
 from phimesh.scenario.model import BuiltScenario
 from phimesh.tables.recordings import LONG, SCALED
@@ -38,6 +39,8 @@ class SensingRecord:
         self._coordinates = problem.dimension // (len(problem.tags) or 1)
         self._alarms: dict[str, Alarms] = {}
         self._left_out = defaultdict[str, Counter[str]](Counter)  # estimates, by node and reason
+        self._complaints: dict[str, str] = {}
+        self._misled = Misled(scenario)
         self._flags: Counter[str] = Counter()
         self._rows: list[list[object]] = []
         self._file = folder / ESTIMATES_FILE if folder and scenario.estimate_stride else None
@@ -51,6 +54,13 @@ class SensingRecord:
         """The sensors that are left out at present, and why."""
         return {node: e.suspect for node, e in self.estimates.items() if e.suspect}
 
+    def sensors(self) -> dict[str, SensorState]:
+        """What each node last said of its own sensor. One that only relays has none."""
+        latest, named = self.estimates.copy(), self._scenario.sensors
+        order = dict.fromkeys([*self._scenario.nodes, *latest])
+        states = ((node, latest[node].sensor) for node in order if node in latest)
+        return {node: own for node, own in states if own and (node in named or own.age is not None)}
+
     def add_published(self, node: str, fields: object) -> None:
         """Take an estimate from the broker, or raise `ValueError`."""
         self.add_estimate(node, from_json(fields, self._scenario.problem.tags, self._coordinates))
@@ -60,7 +70,9 @@ class SensingRecord:
         every, before = self._scenario.spec.record_every, self.estimates.get(node)
         written = before is None or estimate.round // every != before.round // every
         self.estimates[node], tags = estimate, self._scenario.problem.tags
-        if estimate.suspect:
+        self._misled.add(estimate)
+        if estimate.suspect and estimate.sensor:
+            self._complaints[node] = estimate.sensor.complaint()
             self._left_out[node][estimate.suspect] += 1
         if self.logs_suspects:
             if node not in self._alarms:
@@ -108,10 +120,18 @@ class SensingRecord:
         if not still and seconds < SUSPECT_SECONDS:
             return None
         reason = self._left_out[node].most_common(1)[0][0]
-        return {"reason": reason, "seconds": round(seconds, 1), "at_the_end": still}
+        return {
+            "reason": reason,
+            "seconds": round(seconds, 1),
+            "at_the_end": still,
+            "detail": self._complaints[node],
+        }
 
     def _share(self, flag: str) -> float:
         return self._flags[flag] / max(self._flags["all"], 1)
+
+    def figures(self) -> dict[str, float | None]:
+        return {"misled": self._misled.share()} if self._scenario.estimate_stride else {}
 
     def close(self) -> dict[str, Any]:
         """The top-level keys that this adds to the summary. It may be called more than once."""
@@ -119,6 +139,7 @@ class SensingRecord:
         suspects = {node: why for node in self.estimates if (why := self._suspect(node))}
         shares = {flag: self._share(flag) for flag in self._flags if flag not in ("all", "flagged")}
         return {
+            "sensors": {name: own._asdict() for name, own in self.sensors().items()},
             "suspects": sorted(suspects),
             "suspicions": suspects,
             "flagged": self._share("flagged") if self._flags["all"] else None,
@@ -171,6 +192,8 @@ class ReadingsLog:
         tag = ["tag"] * bool(scenario.problem.tags)
         self._writer.writerow([*LONG, *tag, *[SCALED] * len(self._mark)])
 
-    def add(self, node: str, tag: str | None, value: float) -> None:
+    def add(self, node: str, tag: str | None, value: float, taken_at: float | None = None) -> None:
         named = [] if tag is None else [cell(tag)]
-        self._writer.writerow([f"{time.time():.3f}", cell(node), value, *named, *self._mark])
+        self._writer.writerow(
+            [f"{taken_at or time.time():.3f}", cell(node), value, *named, *self._mark]
+        )

@@ -56,6 +56,11 @@ def position_map(run: StoredRun) -> Plate:
         suspect = name in run.summary.get("suspects", ())
         mark, label = ("rX", " suspects") if suspect else ("k^", " sensors")
         axes.plot(x, y, mark, markersize=9, label=label, zorder=6)
+        if (learnt := run.summary.get("sensors", {}).get(name, {})).get("displaced"):
+            across, up = learnt["position"][:2]
+            axes.plot(
+                [x, across], [y, up], "r:^", markevery=[1], label=" learnt position", zorder=6
+            )
         if len(run.layout["sensors"]) <= MAX_SENSORS:
             axes.annotate(name, (x, y), xytext=(5, 5), textcoords="offset points", zorder=6)
     axes.set(xlabel="x" + " (m)" * in_metres(run), ylabel="y" + " (m)" * in_metres(run))

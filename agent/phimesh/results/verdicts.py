@@ -40,6 +40,9 @@ def _unknowable(scenario: BuiltScenario, more_faults: bool) -> Iterator[tuple[st
     if truth.target is None:
         yield "worst_rmse", lack
         yield "final_error", lack
+        yield "misled", lack
+    if not scenario.config.method.tracks:
+        yield "misled", "only the information method says how sure it is. Use that"
     if truth.excess is None:
         no_regret = "readings give no optimum, and so no regret. Expect a worst_rmse"
         yield "worst_average_regret", no_regret if scenario.sensors else lack
@@ -47,6 +50,7 @@ def _unknowable(scenario: BuiltScenario, more_faults: bool) -> Iterator[tuple[st
         needed = math.ceil(SETTLING_SECONDS * spec.rate_hz)
         short = f"RMSE leaves out the first {SETTLING_SECONDS:g} s. Run over {needed:,} rounds"
         yield "worst_rmse", short
+        yield "misled", short.replace("RMSE", "it")
     if not more_faults and not any(fault.start < end for fault in spec.faults):
         yield "recovery_seconds", "no fault happens in it. Add a fault"
 

@@ -21,7 +21,7 @@ def _keys(**tables: str) -> frozenset[str]:
 # What belongs to one node or machine: paths, code, its own sensor's limits, and the scoring.
 MAY_DIFFER = {"seed", "rounds", "record_every", "control", "files", "faults", "expect"} | _keys(
     problem="sensors readings truth live scaled time_unit stale min max misfit cost gradient "
-    "optimum inequality batched options objective metrics",
+    "position_sd optimum inequality batched options objective metrics",
     constraint="project",
     network="patience",
     method="start insist options",

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from phimesh.field_types import NonNegative, Number, Section
+from phimesh.field_types import NonNegative, Number, Probability, Section
 
 
 class ExpectSpec(Section):
@@ -10,6 +10,7 @@ class ExpectSpec(Section):
     worst_average_regret: Number | None = None
     consensus_error: NonNegative | None = None
     final_error: NonNegative | None = None
+    misled: Probability | None = None
     recovery_seconds: NonNegative | None = None
     invariants: bool | None = None
     diagnosis: Literal[False] | None = None

@@ -57,6 +57,7 @@ def build_sensors(
     relay = next(iter(rows.values()))  # any row will do, as no reading is ever set against it
     models = {node: spec.model(node, rows.get(node, relay), folder) for node in nodes}
     limits = {node: _limits(spec, model, omega) for node, model in models.items()}
+    own_sd = (rows.get(node, relay).position_sd for node in nodes)
     problem = Sensors(
         list(models.values()),
         list(limits.values()),
@@ -65,6 +66,7 @@ def build_sensors(
         rate_hz,
         spec.stale,
         tuple(spec.tags or ()),
+        position_sd=[getattr(spec, "position_sd", None) if sd is None else sd for sd in own_sd],
         remarks=list(getattr(rows, "remarks", ())),
         warnings=list(getattr(rows, "warnings", ())),
     )

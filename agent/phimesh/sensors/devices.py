@@ -21,6 +21,7 @@ class LiveSpec(Section):
     topic: str | None = None
     field: str | None = None
     each: str | None = None
+    time: str | None = None
     scale: Number = 1.0
     match: dict[str, Any] = Field(default_factory=dict)
     decode: Code | None = None
@@ -82,7 +83,17 @@ def _device(
         )
     path, match, each = (_filled(part, names) for part in (own["field"], live.match, live.each))
     offset = own.get("offset", 0.0)
-    return Device(topic, path, own["scale"], offset, match, decode, live.retained, each)
+    return Device(
+        topic,
+        path,
+        own["scale"],
+        offset,
+        match,
+        decode,
+        live.retained,
+        each,
+        _filled(live.time, names),
+    )
 
 
 def _filled(template: Any, names: Mapping[str, str]) -> Any:

@@ -6,15 +6,14 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from phimesh.core.messages import State
-from phimesh.core.method import Method
 from phimesh.core.pieces import piece_rounds
 from phimesh.core.rounds import NEAR_ROUNDS
-from phimesh.methods.information import Information
 from phimesh.protocol.runner import NodeRunner
 from phimesh.results.record import Record
 from phimesh.results.rows import Rows
 from phimesh.sim.batched import Batch, Diverged, can_batch
 from phimesh.sim.driver import Simulation, horizon
+from phimesh.sim.unison import in_unison, run_in_unison
 
 PROGRESS_SECONDS = 0.2
 
@@ -27,7 +26,9 @@ def simulate_into(
     """Run to the end, or until `proceed` says no. Gives the seconds taken, and the tallies."""
     started, tallies = time.perf_counter(), None
     record.sensing.logs_suspects = record.folder is not None
-    if record.scenario.config.built_in and can_batch(record.scenario):
+    if in_unison(record.scenario):
+        tallies = run_in_unison(record, proceed)
+    elif record.scenario.config.built_in and can_batch(record.scenario):
         # The nodes then start over, and the record passes over the rounds that it already has.
         with contextlib.suppress(Diverged):
             tallies = _batched(record, proceed)
@@ -36,16 +37,7 @@ def simulate_into(
 
 
 def _batched(record: Record, proceed: Callable[[], bool]) -> Tallies:
-    scenario = record.scenario
-    stride = scenario.estimate_stride
-
-    def observe(t: int, method: Method) -> None:
-        if stride and t % stride == 0 and isinstance(method, Information):
-            outlook, seconds = method.outlook(), t / scenario.spec.rate_hz
-            for i, node in enumerate(scenario.nodes):
-                record.sensing.add_estimate(node, outlook.estimate(t, seconds, (0, i)))
-
-    batch = Batch([scenario], observe)
+    batch = Batch([record.scenario])
     for (block,) in batch.run(horizon(record.scenario)):
         record.add_block(block)
         if not proceed():
@@ -61,11 +53,10 @@ def _node_by_node(record: Record, proceed: Callable[[], bool]) -> Tallies:
         scenario.network.index,
     )
     stride, piece = scenario.estimate_stride, piece_rounds(len(index), scenario.problem.dimension)
-    recorded = max((e.round for e in record.sensing.estimates.values()), default=-1)
 
     def observe(runner: NodeRunner, message: State) -> None:
         rows.add(index[runner.name], message)
-        if stride and message.round % stride == 0 and message.round > recorded:
+        if stride and message.round % stride == 0:
             record.sensing.add_estimate(runner.name, runner.node.estimate(message))
 
     simulation = Simulation(scenario, observe)

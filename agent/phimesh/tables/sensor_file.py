@@ -1,7 +1,9 @@
 """The sensors file: a row for each sensor."""
 
+import csv
+import io
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -21,6 +23,7 @@ class SensorRow:
     coordinates: Array
     overrides: dict[str, str | float]  # of [problem.live], for this sensor
     cells: dict[str, Any]  # for a user's misfit
+    position_sd: float | None = None
 
     @property
     def rescales(self) -> bool:
@@ -77,10 +80,14 @@ def read_sensors(
         coordinates = np.array(
             [table.number(cells[k], f"{k} of the sensor {name!r}") for k in axes]
         )
-        rows[name] = SensorRow(coordinates, overrides, _typed(table, row) if not required else {})
+        cell = cells.get("position_sd") if layout == "places" else None
+        sd = table.number(cell, "position_sd") if cell else None
+        if sd is not None and sd < 0:
+            raise table.error(f"position_sd is {cell}. Write a distance of 0 or more.")
+        rows[name] = SensorRow(coordinates, overrides, {} if required else _typed(table, row), sd)
     if not rows:
         raise InputError(f"{path}: there are no sensors. Add a row for each.")
-    known = [*OVERRIDES, *("z" if placed else "")]
+    known = [*OVERRIDES, *("z" if placed else ""), *["position_sd"] * (layout == "places")]
     used = [name for name in ("sensor", *axes, *known) if name in table.columns]
     rows.remarks = list(table.unused(used, known)) if required else []
     rows.warnings = table.left_out()
@@ -93,6 +100,23 @@ def unread_columns(path: Path, read: Collection[str]) -> Iterator[str]:
     drawn = "xyz" if {"x", "y"} <= table.columns.keys() else ""
     used = [name for name in ("sensor", *drawn, *OVERRIDES, *read) if name in table.columns]
     return table.unused(used, OVERRIDES)
+
+
+def with_positions(path: Path, positions: Mapping[str, Array]) -> str:
+    """The file's text with these coordinates, and all else as it was."""
+    table = Table(path, ["sensor", "x", "y"])
+    axes = [table.columns[name] for name in coordinate_columns(table, "x")]
+    lines, rows = table._text.split("\n"), [(table.line, row) for row in table]
+    mark = table._point or ("," if any("," in row[k] for _, row in rows for k in axes) else ".")
+    for last, row in reversed(rows):
+        if (position := positions.get(table.name(row[table.columns["sensor"]]))) is not None:
+            for k, value in zip(axes, position.tolist(), strict=True):
+                if abs(value - table.number(row[k], "position")) >= 0.005:
+                    row[k] = f"{value:.2f}".replace(".", mark)
+            text, ending = io.StringIO(), "\r" * lines[last - 1].endswith("\r")
+            csv.writer(text, delimiter=table._separator).writerow(row)
+            lines[last - 1 - "".join(row).count("\n") : last] = [text.getvalue()[:-2] + ending]
+    return "\n".join(lines)
 
 
 def _typed(table: Table, row: list[str]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
-"""The parts of the `information` tracker. docs/tracking.md says what each is for.
+"""The `information` tracker. docs/tracking.md says how its parts fit together.
 
-Every array here has a tag axis, and before it any axes of trials and nodes, so one piece of code
-serves a single agent and a whole simulated network. Nothing is ever combined across those axes.
-A part that mixes something keeps it in a view of the node's message, and changes it in place.
+`relay` brings every sensor's readings to every node. From there on nothing knows of a network: a
+`Tracker` is one central estimator, with a `Track` for each tag and one `Calibration` of the site.
 """

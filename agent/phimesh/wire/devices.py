@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
@@ -23,6 +24,7 @@ OUTCOMES = (
     "out_of_range",
     "oversized",
     "decode_failed",
+    "bad_time",
 )
 # Some firmware writes C's spelling of NaN or infinity into its JSON.
 _BARE_NAN = re.compile(r"(?<=[:,\[])\s*[+-]?(nan|inf)\s*(?=[,}\]])", re.IGNORECASE)
@@ -42,6 +44,8 @@ class Device:
     retained: bool = False
     each: str | None = None
     """The path of a list, one of whose entries holds the number."""
+    time: str | None = None
+    """The path of the device's own time of the reading."""
     by_tag: Mapping[str, "Device"] = field(default_factory=dict)
     """Where there are tags, the same with each one's name filled in."""
 
@@ -69,6 +73,14 @@ class Device:
         elif isinstance(content, dict | list):
             content = _lookup(content, self.path) if self.path else _MISSING
         return _number(content, self.path) * self.scale + self.offset
+
+    def stamp(self, payload: bytes) -> float:
+        """The Unix time in a payload that `read` took, or NaN. It may be beside the list."""
+        content, path = _parse(payload), self.time or ""
+        found = (
+            _lookup(self._entry(content, self.each), path) if self.each is not None else _MISSING
+        )
+        return _unix_seconds(_lookup(content, path) if found is _MISSING else found)
 
     def _entry(self, content: Any, each: str) -> Any:
         """The entry that matches. What it lacks, such as a tag's name, may be beside the list."""
@@ -122,6 +134,19 @@ def _same(found: Any, wanted: Any) -> bool:
     """A name is text in a scenario, and may be a whole number in a payload, or the reverse."""
     mixed = {type(found), type(wanted)} == {int, str}
     return bool(str(found) == str(wanted) if mixed else found == wanted)
+
+
+def _unix_seconds(value: Any) -> float:
+    """From ISO 8601, or from s, ms, µs or ns since 1970, if that gives a year from 2001 to 2286."""
+    try:
+        number = _number(value, None)
+    except Refused:
+        try:
+            moment = datetime.fromisoformat(value)
+            number = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        except (ValueError, TypeError, OverflowError):
+            return math.nan
+    return next((s for k in range(4) if 1e9 <= (s := number / 1000**k) < 1e10), math.nan)
 
 
 def _number(value: Any, path: str | None) -> float:

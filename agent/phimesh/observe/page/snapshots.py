@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from phimesh.core.estimate import DOUBTS
+from phimesh.core.estimate import DOUBTS, SensorState
 from phimesh.observe.links import LinkHealth
 from phimesh.observe.page.settings import PageSettings
 from phimesh.observe.tracks import suspects, tracks
@@ -105,6 +105,7 @@ class Snapshots:
             "nodes": self._nodes(up),
             "tags": self._tags(up),
             "suspects": suspects(self._record, up),
+            "sensors": {name: _sensor(own) for name, own in self._record.sensing.sensors().items()},
             "faults": self._faults(),
         }
         self._latest = state, [sample for _, sample in self._history]
@@ -116,7 +117,10 @@ class Snapshots:
         for name, status in self._watched.statuses().items():
             if name in up and status.position and len(status.position) > 1:
                 self._joined[name] = status.position[:2]
-        return self._joined | named
+        learnt = self._record.sensing.sensors().items()
+        return (
+            self._joined | named | {name: own.position[:2] for name, own in learnt if own.position}
+        )
 
     def _nodes(self, up: dict[str, bool]) -> dict[str, dict[str, Any]]:
         scorer, links, nodes = self._record.scorer, self._links.into_each(up), {}
@@ -189,3 +193,7 @@ class Snapshots:
                     }
                 )
         return sorted(faults, key=lambda fault: fault["active"])[-MAX_FAULTS:]
+
+
+def _sensor(own: SensorState) -> dict[str, Any]:
+    return own._asdict() | {"complaint": own.complaint() if own.suspect else None}

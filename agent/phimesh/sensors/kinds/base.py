@@ -11,14 +11,14 @@ from pydantic import Field
 
 from phimesh.core.arrays import Array
 from phimesh.core.sets import Constraint
-from phimesh.field_types import Name, Number, Positive
+from phimesh.field_types import Name, NonNegative, Number, Positive
 from phimesh.problems.keys import ProblemKeys
 from phimesh.problems.readings import Limits
 from phimesh.problems.sensor_models import Model
 from phimesh.sensors.devices import LiveSpec
 from phimesh.tables.recordings import MAX_TAGS
 from phimesh.tables.sensor_file import SensorRow
-from phimesh.tracking.tuning import Habits
+from phimesh.tracking.setup import SensorPriors
 
 ANY_READING = Limits(-1e15, 1e15)
 
@@ -58,7 +58,7 @@ class SensorsSpec(ProblemKeys):
         return ANY_READING
 
     @abstractmethod
-    def habits(self, length: float, models: Sequence[Model], omega: Constraint) -> Habits:
+    def priors(self, length: float, models: Sequence[Model], omega: Constraint) -> SensorPriors:
         """What the tracker may assume, where `length` stands for a metre."""
 
 
@@ -67,6 +67,7 @@ class PlacedSpec(SensorsSpec):
 
     height: Number | None = None
     calibrate: bool = True
+    position_sd: NonNegative | None = None
     layout = "places"
 
     def coordinates(self, row: SensorRow) -> int:
@@ -78,15 +79,14 @@ class PlacedSpec(SensorsSpec):
         return row.coordinates[:2], float(row.coordinates[2] - self.height)
 
 
-def habits_in(unit: float, calibrate: bool, scale_of: Literal["prediction", "reading"]) -> Habits:
+def priors_in(unit: float, calibrate: bool) -> SensorPriors:
     """For a sensor of no known kind, whose reading changes by about `unit` over a metre."""
-    return Habits(
+    return SensorPriors(
         first_noise=0.3 * unit,
         least_noise=0.02 * unit,
         common_offset=calibrate * unit,
         common_scale=calibrate * 0.05,
         own_offset=calibrate * 0.7 * unit,
-        scale_of=scale_of,
     )
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from phimesh.core.arrays import Array, dot, norm
 from phimesh.core.sets import Constraint
 from phimesh.problems.sensor_models import Formula, Model
-from phimesh.sensors.kinds.base import SensorsSpec, habits_in, roughly
+from phimesh.sensors.kinds.base import SensorsSpec, priors_in, roughly
 from phimesh.tables.sensor_file import SensorRow
-from phimesh.tracking.tuning import Habits
+from phimesh.tracking.setup import SensorPriors
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Linear(Formula):
         return dot(x, self.row)
 
     def slope(self, x: Array) -> Array:
-        return np.broadcast_to(self.row, x.shape)
+        return self.row + np.zeros_like(x)
 
 
 class LinearSpec(SensorsSpec):
@@ -35,6 +35,6 @@ class LinearSpec(SensorsSpec):
     def model(self, name: str, row: SensorRow, folder: Path) -> Linear:
         return Linear(row.coordinates)
 
-    def habits(self, length: float, models: Sequence[Model], omega: Constraint) -> Habits:
+    def priors(self, length: float, models: Sequence[Model], omega: Constraint) -> SensorPriors:
         slopes = [float(norm(model.row)) for model in models if isinstance(model, Linear)]
-        return habits_in(length * roughly(slopes), self.calibrate, "prediction")
+        return priors_in(length * roughly(slopes), self.calibrate)

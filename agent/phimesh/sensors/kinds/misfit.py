@@ -15,10 +15,10 @@ from phimesh.core.user_code import BadAnswer, ask
 from phimesh.field_types import Code, Dimension
 from phimesh.inputs.code import resolve
 from phimesh.problems.sensor_models import Model
-from phimesh.sensors.kinds.base import SensorsSpec, habits_in, roughly
+from phimesh.sensors.kinds.base import SensorsSpec, priors_in, roughly
 from phimesh.tables.sensor_file import SensorRow
 from phimesh.tables.table import heading
-from phimesh.tracking.tuning import Habits
+from phimesh.tracking.setup import SensorPriors
 
 log = logging.getLogger("phimesh")
 
@@ -93,9 +93,9 @@ class MisfitSpec(SensorsSpec):
         misfit = resolve(self.misfit, "problem.misfit", folder)
         return UserMisfit(misfit, name, MappingProxyType(row.cells))
 
-    def habits(self, length: float, models: Sequence[Model], omega: Constraint) -> Habits:
+    def priors(self, length: float, models: Sequence[Model], omega: Constraint) -> SensorPriors:
         slopes = [_steepness(m, omega) for m in models[:16] if isinstance(m, UserMisfit)]
-        return habits_in(length * roughly(slopes), self.calibrate, "reading")
+        return priors_in(length * roughly(slopes), self.calibrate)
 
 
 def trial_points(omega: Constraint) -> list[Array]:

@@ -13,7 +13,7 @@ from phimesh.problems.readings import Limits
 from phimesh.problems.sensor_models import Model, Placed
 from phimesh.sensors.kinds.base import PlacedSpec
 from phimesh.tables.sensor_file import SensorRow
-from phimesh.tracking.tuning import Habits
+from phimesh.tracking.setup import SensorPriors
 
 SMALLEST_RANGE = 1e-9  # devices send 0 for "no echo"
 
@@ -40,12 +40,13 @@ class RangesSpec(PlacedSpec):
         farthest = model.predict(omega.center) + norm(omega.half_widths)
         return Limits(SMALLEST_RANGE, 2 * float(farthest))
 
-    def habits(self, length: float, models: Sequence[Model], omega: Constraint) -> Habits:
-        return Habits(
+    def priors(self, length: float, models: Sequence[Model], omega: Constraint) -> SensorPriors:
+        return SensorPriors(
             first_noise=0.3 * length,
             least_noise=0.07 * length,
             correlation_seconds=0.05,
             common_offset=self.calibrate * length,
             common_scale=self.calibrate * 0.05,
             own_offset=self.calibrate * 0.7 * length,
+            locates_sensors=self.calibrate,
         )

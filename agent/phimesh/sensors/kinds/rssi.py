@@ -15,7 +15,7 @@ from phimesh.problems.readings import Limits
 from phimesh.problems.sensor_models import Model, Placed
 from phimesh.sensors.kinds.base import PlacedSpec
 from phimesh.tables.sensor_file import SensorRow
-from phimesh.tracking.tuning import Habits
+from phimesh.tracking.setup import SensorPriors
 
 # Radios send 0 or 127 for "not heard".
 SIGNAL_READING = Limits(-150.0, -1e-9)
@@ -60,14 +60,16 @@ class RssiSpec(PlacedSpec):
     def limits(self, model: Model, omega: Constraint) -> Limits:
         return SIGNAL_READING
 
-    def habits(self, length: float, models: Sequence[Model], omega: Constraint) -> Habits:
-        return Habits(
-            first_noise=6.0,
-            least_noise=5.0,
+    def priors(self, length: float, models: Sequence[Model], omega: Constraint) -> SensorPriors:
+        return SensorPriors(
+            first_noise=7.0,
+            least_noise=7.0,  # shadows and fading indoors
             correlation_seconds=1.0,
+            independent_places=6,  # a shadow covers most of a room
+            nimblest=1.0,  # a walk
             common_offset=15.0 * (self.level is None),
             common_scale=0.2 * (self.exponent is None),
-            own_offset=3.0 * self.calibrate,
+            own_offset=2.25 * self.calibrate,
             pivot=self._level,
             signal_strength=True,
         )

@@ -1,6 +1,6 @@
 """A batch's rounds: the method and the cost on arrays, around an exchange of messages."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -34,13 +34,8 @@ def _exchange_for(trials: Sequence[BuiltScenario], method: Method) -> Exchange:
 class Batch:
     """Trials that differ only in their seeds."""
 
-    def __init__(
-        self,
-        trials: Sequence[BuiltScenario],
-        on_broadcast: Callable[[int, Method], None] = lambda t, method: None,
-    ) -> None:
+    def __init__(self, trials: Sequence[BuiltScenario]) -> None:
         self.t = 0
-        self._on_broadcast = on_broadcast
         self._config = config = trials[0].config
         self._shape = shape = len(trials), len(trials[0].nodes), config.setting.dimension
         start, omega = np.broadcast_to(config.setting.start, shape), config.setting.constraint
@@ -87,7 +82,6 @@ class Batch:
         now._begin(self.t, config.setting.step_at(self.t))
         now.phi, now.queries = self._phi, 0
         value = self.method.share(now)
-        self._on_broadcast(self.t, self.method)
         self._watch.require_plausible(value)
         mass = self._exchange.mix(self.t, self._phi, value)
         now.phi = self._phi = config.mixing.leaked(np.maximum(mass[..., :1], SMALLEST_PHI))
@@ -98,7 +92,7 @@ class Batch:
     def _count_queries(self) -> None:
         """The round holds the count for the whole batch. A node that asks nothing has no part."""
         asking, reading = self._exchange.up, getattr(self._cost, "reading_mask", None)
-        if reading is not None and not getattr(self.method, "stateful", False):
+        if reading is not None:
             asking = asking & reading
         self._queries += asking * (self._now.queries / self._queries.size)
 
@@ -106,11 +100,10 @@ class Batch:
         """The counters that the node would have."""
         if self._tallied[0] != self.t:
             self._tallied = self.t, self._exchange.tallies(self.t)
-        i, offsets = self._config.network.index[node], getattr(self.method, "offset", None)
+        i = self._config.network.index[node]
         return {
             **dict.fromkeys(("rounds", "sent"), int(self._rounds_up[i])),
             **self._tallied[1][trial * self._shape[1] + i],
             "queries": int(self._queries[trial, i]),
             "failures": {},
-            "offset": offsets and offsets[trial][i],
         }

@@ -1,6 +1,8 @@
 // Each tag's position, its doubts and the suspect sensors, in words.
 
-import { byId, colour, html, listed, number } from "./draw.js";
+import { byId, colour, html, number } from "./draw.js";
+
+const MAX_SUSPECTS = 8;
 
 const sentence = (words) => `${words[0].toUpperCase()}${words.slice(1)}.`;
 
@@ -20,13 +22,9 @@ function ofTag(state, tag, k) {
   );
 }
 
-function ofSuspects(names) {
-  const one = names.length === 1;
-  const words = `${one ? "Sensor" : "Sensors"} ${listed(names)} ${one ? "looks" : "look"} stuck, moved or wrong.`;
-  return names.length > 0 && html("li", { class: "warn" }, words);
-}
+const ofSuspect = (state, name) => html("li", { class: "warn" }, `Look at sensor ${name}: ${state.sensors[name]?.complaint ?? "it seems wrong"}.`);
 
 export function drawFindings(state) {
-  const lines = [...state.tags.map((tag, k) => ofTag(state, tag, k)), ofSuspects(state.suspects)];
+  const lines = [...state.tags.map((tag, k) => ofTag(state, tag, k)), ...state.suspects.slice(0, MAX_SUSPECTS).map((name) => ofSuspect(state, name))];
   byId("findings").replaceChildren(...lines.filter(Boolean));
 }

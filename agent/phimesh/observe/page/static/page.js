@@ -6,6 +6,7 @@ import { drawFindings } from "./findings.js";
 import { drawMap, mapKey } from "./map.js";
 import { drawNetwork, linkKey } from "./network.js";
 import { drawOrders } from "./orders.js";
+import { drawSensors } from "./sensors.js";
 import { drawTable } from "./table.js";
 
 const POLL_MS = 200;
@@ -49,6 +50,7 @@ function draw() {
   drawNetwork(state);
   drawOrders(state, connected);
   drawFigures(state, samples);
+  drawSensors(state);
   drawTable(state);
 }
 
