@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from phimesh.launch.private_broker import free_port
+from tests.installations import Installation, loops
 from tests.live import sets, until
 from tests.pages import address, ask, chromium, visiting
 
@@ -97,6 +98,20 @@ def test_tags_move_on_a_phones_map_and_markup_stays_text(browser, run, tmp_path)
         expect(page.locator("#findings")).to_contain_text("do not fix a position")
         expect(page.locator("h1")).to_have_text(MARKUP)
         assert page.locator("body script, main img").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+@pytest.mark.slow
+def test_a_misplaced_sensor_is_explained_and_the_map_follows_it(browser, run, tmp_path):
+    hurried = Installation(path=lambda t: loops(3 * t), hz=10, mistyped={"c": (1.5, -1.5)})
+    hurried.write(tmp_path)
+    (tmp_path / "room.toml").write_text(ROOM.replace("[6, 5]", "[9, 6]"))
+    url = address(run(tmp_path / "room.toml"))
+    with visiting(browser, url, **PHONE) as page:
+        words = "Look at sensor c: it is about 2."
+        expect(page.locator("#findings")).to_contain_text(words, timeout=30_000)
+        expect(page.locator("#sensor-rows tr").first).to_contain_text("c10.0")
+        assert ask(url)[1]["map"]["sensors"]["c"] == pytest.approx([9, 6], abs=0.5)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 

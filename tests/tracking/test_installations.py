@@ -112,6 +112,15 @@ def test_a_tag_that_lies_still_for_minutes_does_not_drift(tmp_path):
     assert room.track(tmp_path, {"rate_hz": 10}).rmse(300) < 0.1
 
 
+@pytest.mark.slow
+def test_a_tag_that_one_sensor_has_heard_for_long_is_found_again(tmp_path):
+    room = Installation(
+        seconds=1220, hz=1, spoil=lambda t, a, v: v if a == "a" or t > 1200 else None
+    )
+    outcome = room.track(tmp_path, {"rate_hz": 1})
+    assert outcome.misleading == 0 and outcome.rmse(1210) < 0.5
+
+
 def test_a_skater_with_rare_readings_is_followed_and_nobody_is_blamed(tmp_path):
     outcome = ACCURATE["rink"][0](Installation(seconds=30, hz=2)).track(tmp_path)
     assert outcome.rmse(10) < 0.5 and not outcome.summary["suspects"] and not outcome.flagged.any()

@@ -40,7 +40,7 @@ def calibrate(source: str, out: Path, force: bool, assignments: tuple[str, ...])
     for name, place in places.items():
         words = "not fitted: it has too few readings"
         if place.sd is not None:
-            where = ", ".join(f"{one:.2f}" for one in place.fitted)
+            where = ", ".join(f"{one:z.2f}" for one in place.fitted)
             moved = math.dist(place.stated, place.fitted)
             words = f"moved {moved:.2f} m, to ({where}) ± {place.sd:.2f} m"
         if place.exchanged_with:

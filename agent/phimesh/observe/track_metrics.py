@@ -59,7 +59,11 @@ def of_network(record: "Record", up: Mapping[str, bool]) -> Iterator[Metric]:
     blamed = set(suspects(record, up))
     judged = (((node,), node in blamed) for node, running in up.items() if running and agreed)
     yield from gauge("node_suspect", "1 while the sensor looks wrong.", ["node"], judged)
-    sensors = _by_axis(((name,), at) for name, at in record.sensing.layout()["sensors"].items())
+    places = record.sensing.layout()["sensors"]
+    for name, own in record.sensing.sensors().items():
+        if own.position and name in places:
+            places[name][: len(own.position)] = own.position
+    sensors = _by_axis(((name,), at) for name, at in places.items())
     yield from gauge("sensor_position", "Where the sensor is.", ["node", "axis"], sensors)
     if any(up.values()):
         yield from _positions(record)

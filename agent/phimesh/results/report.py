@@ -101,7 +101,7 @@ def _tables(summary: dict[str, Any]) -> dict[str, list[dict[str, object]]]:
 def _sensor_row(name: str, sensor: dict[str, Any]) -> dict[str, object]:
     columns = {"rate": "readings a second", "age": "age (s)", "residual": "residual"}
     columns |= {"noise": "noise", "offset": "offset", "shift": "from the file (m)"}
-    place = ", ".join(f"{one:.2f}" for one in sensor.get("position") or ())
+    place = ", ".join(f"{one:z.2f}" for one in sensor.get("position") or ())
     figures = {text: sensor.get(key) for key, text in columns.items()}
     return {
         "sensor": name,

@@ -112,7 +112,7 @@ def with_positions(path: Path, positions: Mapping[str, Array]) -> str:
         if (position := positions.get(table.name(row[table.columns["sensor"]]))) is not None:
             for k, value in zip(axes, position.tolist(), strict=True):
                 if abs(value - table.number(row[k], "position")) >= 0.005:
-                    row[k] = f"{value:.2f}".replace(".", mark)
+                    row[k] = f"{value:z.2f}".replace(".", mark)
             text, ending = io.StringIO(), "\r" * lines[last - 1].endswith("\r")
             csv.writer(text, delimiter=table._separator).writerow(row)
             lines[last - 1 - "".join(row).count("\n") : last] = [text.getvalue()[:-2] + ending]

@@ -64,7 +64,8 @@ class ImmFilter:
         terms = [[1, coasted(dt), 0, fading], [dt**3 / 3, dt**2 / 2, dt**2 / 2, dt]]
         move, noise = np.dot(terms, self._blocks).reshape(2, *self.covariance.shape)
         self._means = means @ move.T
-        self._covariances = move @ covariances @ move.T + self._q[:, None, None] * noise
+        covariances = move @ covariances @ move.T
+        self._covariances = (covariances + covariances.mT) / 2 + self._q[:, None, None] * noise
 
     def update(
         self, time: float, slope: Array, level: float, variance: float, share: float = 1.0

@@ -30,14 +30,17 @@ SOUND = 0.03, 0.05, 0.04, 0.0
 LONG = 1.0, 0.05, 0.06, 2.0
 SCALED = 1.0, 1.0, 0.06, 3.0
 OFFSETS = 1.0, 1.0, 1.0, 4.0
+# The same fractions for a site that has a misplaced sensor, and may or may not be sound otherwise.
+ORDINARY = 0.3, 0.5, 0.06
 # In metres: how far off a sensor is that was mistyped or moved, and all that were paced out.
 MISTYPED, PACED = 2.0, 0.3
-# −log of the prior odds of any such mistake.
+# −log of the prior odds of any such mistake. Two exchanged rows are two mistakes.
 MISTAKE = 3.0
 # Mistakes are looked for in this many sensors that fit worst, which bounds the work.
 CANDIDATES = 5
-# A sensor's mean loss is about 1 where it fits.
-STRAINED = 1.2
+# A sensor's mean loss is about 1 where it fits, once it has this many keyframes to average.
+STRAINED, STRAIN_FRAMES = 1.2, 10
+FEW_SENSORS = 8
 # A fit that misses by ten times the noise may have begun in the wrong place, and is tried again
 # from the middle of Ω.
 LOST_MISFIT = 100.0
@@ -45,6 +48,8 @@ LOST_MISFIT = 100.0
 FREEDOM = 4.0
 # From a start that is metres off, Gauss-Newton has all but converged after these.
 ITERATIONS = 8
+# It stops sooner at a step of this many standard deviations.
+CONVERGED = 0.05
 # The receivers' centroid is this share of Ω's half-width from the tag, and this far at least.
 CENTROID_SHARE, CENTROID_METRES = 0.22, 2.5
 # A hypothesis with this much of the weight is not ruled out.
@@ -95,8 +100,9 @@ def fit_site(
         if (again := retry.solve(usual))[-1].cost < found[-1].cost:
             problem, found = retry, again
     strain = found[2].strain
-    # No mistake can win where a long walk is explained with no offsets of the sensors' own.
-    if problem.locates and (thorough or strain.max() > STRAINED or len(frames) < ENOUGH_FRAMES):
+    # A mistake that strains no sensor can hide only among few sensors, on a short walk.
+    may_hide = thorough or (len(frames) < ENOUGH_FRAMES and len(strain) <= FEW_SENSORS)
+    if problem.locates and (may_hide or strain.max() > STRAINED):
         found += problem.solve(list(problem.mistakes(np.argsort(-strain)[:CANDIDATES])))
     return problem.average(found)
 
@@ -105,11 +111,8 @@ class _Adjustment:
     def __init__(self, setup: Setup, frames: Sequence[Keyframe], most_sensors: int) -> None:
         self._setup, self._stated, m = setup, Calibration.stated(setup), setup.dimension
         shape = len(frames), len(self._stated.order)
-        values, weights, tangents = (
-            np.full(shape, np.nan),
-            np.zeros(shape),
-            np.full((*shape, m + 1), np.nan),
-        )
+        values, weights = np.full(shape, np.nan), np.zeros(shape)
+        tangents = np.full((*shape, m + 1), np.nan)
         for k, ((rows, own, tangent), sd, *_) in enumerate(frames):
             values[k, rows], weights[k, rows] = own, sd**-2
             tangents[k, rows] = np.nan if tangent is None else tangent
@@ -121,6 +124,7 @@ class _Adjustment:
         self._anchors = np.array(
             [setup.omega.center if f.anchor is None else f.anchor for f in frames]
         )
+        self._temper = min(setup.priors.independent_places / len(frames), 1)
         anchored = frames[0].anchor is not None
         self._pull = (centroid_sd(setup) if anchored else setup.omega.half_widths) ** -2.0
         self._position_sd = np.zeros(len(rows))
@@ -146,7 +150,7 @@ class _Adjustment:
         yield self.hypothesis(*LONG[:3], LONG[3] + MISTAKE, PACED)
         yield self.hypothesis(*OFFSETS[:3], OFFSETS[3] + 2 * MISTAKE, MISTYPED / 2)
         for k in movable:
-            one = self.hypothesis(0.3, 0.5, 0.06, MISTAKE + math.log(n), MISTYPED * np.eye(n)[k])
+            one = self.hypothesis(*ORDINARY, MISTAKE + math.log(n), MISTYPED * np.eye(n)[k])
             yield one._replace(blamed=(k,))
         for pair in combinations(movable, 2):
             two = self.hypothesis(*SCALED[:3], 2 * MISTAKE + math.log(math.comb(n, 2)))
@@ -154,18 +158,15 @@ class _Adjustment:
 
     def solve(self, hypotheses: Sequence[_Hypothesis]) -> list[_Solution]:
         """All at once: arrays have axes of hypotheses, keyframes and sensors."""
-        (frames, n), m = self._values.shape, self._setup.dimension
-        widths, orders = (
-            np.array([h.widths for h in hypotheses]),
-            np.tile(self._rows, (len(hypotheses), 1)),
-        )
+        n, m = len(self._rows), self._setup.dimension
+        widths = np.array([hypothesis.widths for hypothesis in hypotheses])
+        orders = np.tile(self._rows, (len(hypotheses), 1))
         for order, hypothesis in zip(orders, hypotheses, strict=True):
             order[list(hypothesis.blamed)] = order[list(hypothesis.blamed[::-1])]
         readings = Readings(orders[:, None], self._values, self._tangents)
         x, u = np.tile(self._x, (len(widths), 1, 1)), np.zeros(widths.shape)  # θ = widths · u
-        heard, size = self._weights > 0, widths[0].size
+        heard = self._weights > 0
         spare = max(np.maximum(heard.sum(axis=1) - m, 0).sum(), 1)
-        temper = min(self._setup.priors.independent_places / frames, 1)
         misfit = np.full((len(widths), 1, 1), np.inf)
         for step in range(ITERATIONS):
             theta = (widths * u)[:, None]
@@ -178,43 +179,49 @@ class _Adjustment:
             belief = (FREEDOM + 1) / (FREEDOM + squares / misfit)
             misfit = np.maximum((belief * squares).sum(axis=(1, 2), keepdims=True) / spare, 1)
             root = np.sqrt(self._weights * (FREEDOM + 1) / (FREEDOM * misfit + squares))
-            of_x, residual = fit.slope * root[..., None], fit.residual * root
-            of_u = sensitivity(fit, np.eye(n), self._shifts) * root[..., None]
-            across = of_x.swapaxes(-1, -2)
-            x_covariance = inverse(across @ of_x + np.diag(self._pull))
-            x_step = -apply(
-                x_covariance, apply(across, residual) + self._pull * (x - self._anchors)
+            of_x = fit.slope * root[..., None]
+            of_u = (
+                sensitivity(fit, np.eye(n), self._shifts) * root[..., None] * widths[:, None, None]
             )
-            link = across @ of_u
-            x_by_u = x_covariance @ link
-            of_u, link, flat = (a.reshape(len(u), -1, size) for a in (of_u, link, x_by_u))
-            curvature = of_u.swapaxes(1, 2) @ of_u - link.swapaxes(1, 2) @ flat
-            curvature = temper * curvature * outer(widths) + np.eye(size)
-            left = (residual + apply(of_x, x_step)).reshape(len(u), -1)
-            slope = temper * widths * apply(of_u.swapaxes(1, 2), left) + u
-            u_covariance = inverse(curvature)
-            u_step = -apply(u_covariance, slope)
-            x_step -= apply(x_by_u, (widths * u_step)[:, None])
-            if step and max(abs(u_step).max(), abs(apply(of_x, x_step)).mean()) < 0.05:
+            x_step, u_step, precision = self._step(fit.residual * root, of_x, of_u, x, u)
+            if step and max(abs(u_step).max(), abs(apply(of_x, x_step)).mean()) < CONVERGED:
                 break
             x, u = x + x_step, u + u_step
         losses = (FREEDOM + 1) * np.log1p(squares / (FREEDOM * misfit)).sum(axis=1)
-        strains = losses / heard.sum(axis=0) * misfit[:, 0]
+        strains = losses / np.maximum(heard.sum(axis=0), STRAIN_FRAMES) * misfit[:, 0]
         data = losses.sum(axis=1) + spare * np.log(misfit.ravel())
         data += (self._pull * (x - self._anchors) ** 2).sum(axis=(1, 2))
-        costs = (temper * data + dot(u, u) + np.linalg.slogdet(curvature)[1]) / 2
-        return [
-            _Solution(
-                h,
-                orders[k],
-                h.widths * u[k],
-                u_covariance[k] * outer(h.widths),
-                costs[k] + h.handicap,
-                misfit.item(k),
-                strains[k],
-            )
-            for k, h in enumerate(hypotheses)
-        ]
+        costs = (self._temper * data + dot(u, u) + np.linalg.slogdet(precision)[1]) / 2
+        costs += [hypothesis.handicap for hypothesis in hypotheses]
+        covariances = inverse(precision) * outer(widths)
+        columns = (
+            hypotheses,
+            orders,
+            widths * u,
+            covariances,
+            costs,
+            misfit.ravel().tolist(),
+            strains,
+        )
+        return list(map(_Solution._make, zip(*columns, strict=True)))
+
+    def _step(
+        self, residual: Array, of_x: Array, of_u: Array, x: Array, u: Array
+    ) -> tuple[Array, Array, Array]:
+        """Gauss-Newton's steps for x and u, and u's precision, from whitened residuals and slopes.
+
+        With normal equations [V B; Bᵀ A], u's are the Schur complement A − Bᵀ V⁻¹ B.
+        """
+        across, (count, size) = of_x.swapaxes(-1, -2), (len(u), u[0].size)
+        v_inverse, b = inverse(across @ of_x + np.diag(self._pull)), across @ of_u
+        x_step = -apply(v_inverse, apply(across, residual) + self._pull * (x - self._anchors))
+        x_by_u = v_inverse @ b
+        g, b, by_u = (part.reshape(count, -1, size) for part in (of_u, b, x_by_u))
+        precision = self._temper * (g.mT @ g - b.mT @ by_u) + np.eye(size)
+        left = (residual + apply(of_x, x_step)).reshape(count, -1, 1)
+        slope = self._temper * g.mT @ left + u[..., None]
+        u_step = -np.linalg.solve(precision, slope)[..., 0].astype(np.float64)
+        return x_step - apply(x_by_u, u_step[:, None]), u_step, precision
 
     def average(self, found: Sequence[_Solution]) -> Calibration:
         """Over the hypotheses that have the sensors in the likeliest order."""

@@ -90,7 +90,8 @@ class Track:
             stream.stale = max(
                 (s.stale for s in self.streams.values() if s.gap), default=stream.stale
             )
-        if self.lost(now):
+        # A direction that goes unseen for hours must not take the digits from the others.
+        if self.lost(now) or imm.covariance.trace() > 1e3 * self._widths.dot(self._widths):
             self._acquiring = True
             self._start(now, self._inside(now), np.diag(self.sd(now) ** 2))
         self._seen_until = max(

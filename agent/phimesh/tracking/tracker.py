@@ -62,7 +62,8 @@ class Tracker:
         self._waiting.clear()
         soonest, latest = FIT_SECONDS
         renewed = len(self._new_cells) >= NEW_SHARE * len(self.keyframes)
-        if self._new_cells and now > self._fitted_at + (soonest if renewed else latest):
+        urgent = renewed and len(self._rows) <= MAX_FITTED_SENSORS  # more would outvote an error
+        if self._new_cells and now > self._fitted_at + (soonest if urgent else latest):
             self._fit(now)
 
     def positions(self, time: float) -> Array:

@@ -3,7 +3,7 @@
 import { byId, html, keyed, known, number, set, write } from "./draw.js";
 
 const MAX_ROWS = 16;
-const CELLS = ["number", "number", "number", "number wide", "wide"];
+const CELLS = ["number", "number", "number", "number wide", "number wide"];
 
 const rows = keyed(byId("sensor-rows"), (name) => html("tr", {}, html("td", { title: name }, name), CELLS.map((kind) => html("td", { class: kind }))));
 const fixed = (value, digits) => (known(value) ? value.toFixed(digits).replace("-", "−") : "–");
