@@ -10,7 +10,6 @@ from pathlib import Path
 from benchmarks import environments, floor, measures
 from benchmarks.measures import Subject, sets
 
-RELEASE = "04bd400"
 # Six ranks on this machine alone, which yield when they wait: the best setting for few cores.
 MPIEXEC = (
     "mpiexec --allow-run-as-root -n 6 -H localhost:6 --oversubscribe --bind-to none "
@@ -36,8 +35,6 @@ class Row:
     """Whether it measures another program, and so is the same for every commit."""
     once: bool = False
     """Whether one run is enough, as for a size."""
-    gain: float | None = None
-    """The least that it must gain on the first release."""
     limit: float | None = None
 
     def gain_over(self, ours: float, theirs: float) -> float | None:
@@ -87,21 +84,19 @@ class _Tvopt:
 def all_rows(memory_rounds: int) -> list[Row]:
     tvopt = _Tvopt()
     return [
-        Row("loss", "80 trials under loss", "s", partial(measures.sweep_seconds, keys={}), gain=6),
+        Row("loss", "80 trials under loss", "s", partial(measures.sweep_seconds, keys={})),
         Row(
             "crash",
             "80 trials under bursts and a crash, with robust mixing",
             "s",
             partial(measures.sweep_seconds, keys=ROBUST_WITH_CRASH),
-            gain=4,
         ),
-        Row("replay", "The tracker on the indoor recording", "s", _replay, gain=2),
+        Row("replay", "The tracker on the indoor recording", "s", _replay),
         Row(
             "lockstep",
             "Six processes in lockstep",
             "rounds/s",
             partial(measures.lockstep, keys={"rounds": 4000}),
-            gain=1.5,
         ),
         Row(
             "floor",

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks import environments, tables
 from benchmarks.measures import Subject
-from benchmarks.rows import RELEASE, Row, all_rows, indoor_recording
+from benchmarks.rows import Row, all_rows, indoor_recording
 from phimesh.launch.private_broker import PrivateBroker
 
 
@@ -54,7 +54,7 @@ def chosen_rows(only: str | None, memory_rounds: int) -> list[Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     names = ", ".join(row.name for row in all_rows(0))
-    parser.add_argument("--against", metavar="COMMIT", help=f"such as {RELEASE}, the first release")
+    parser.add_argument("--against", metavar="COMMIT", help="a commit, tag or branch")
     parser.add_argument("--only", metavar="ROW,ROW", help=f"some of: {names}")
     parser.add_argument("--repeats", type=int, default=3, metavar="N")
     parser.add_argument(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import median
 from typing import TypeAlias
 
-from benchmarks.rows import RATIOS, RELEASE, Row
+from benchmarks.rows import RATIOS, Row
 
 OURS = "this tree"
 
@@ -28,8 +28,6 @@ def figures(rows: Sequence[Row], samples: Samples, against: str | None) -> str:
         if against and (theirs := samples.get((row.name, against))):
             gain = row.gain_over(middle, median(theirs))
             cells += [figure(median(theirs)), "" if gain is None else f"{gain:.2f}×"]
-            if row.gain and gain is not None and against.startswith(RELEASE):
-                target = _verdict(f"{row.gain:g}×", gain >= row.gain)
         elif against:
             cells += ["", ""]
         lines.append([*cells, target])

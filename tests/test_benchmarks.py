@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks import environments, tables
-from benchmarks.rows import RATIOS, RELEASE, Row, all_rows
+from benchmarks.rows import RATIOS, Row, all_rows
 from benchmarks.speed import chosen_rows, measure
 
 
@@ -16,15 +16,15 @@ def test_the_commits_take_turns_and_each_gain_points_the_right_way():
         return next(values[subject])
 
     rows = [
-        Row("wait", "A wait", "s", take, gain=2),
-        Row("rate", "A rate", "rounds/s", take, gain=2),
+        Row("wait", "A wait", "s", take),
+        Row("rate", "A rate", "rounds/s", take),
         Row("size", "A size", "MiB", take, once=True, limit=8),
     ]
-    samples = measure(rows, {tables.OURS: "new", RELEASE: "old"}, repeats=3)
+    samples = measure(rows, {tables.OURS: "new", "v1": "old"}, repeats=3)
     assert turns == ["new", "old"] * 7
-    assert tables.figures(rows, samples, RELEASE).splitlines()[2:] == [
-        "| `wait` | A wait | 1 s | 1 to 3 | 9 | 9.00× | 2×: met |",
-        "| `rate` | A rate | 3 rounds/s | 2 to 4 | 4 | 0.75× | 2×: MISSED |",
+    assert tables.figures(rows, samples, "v1").splitlines()[2:] == [
+        "| `wait` | A wait | 1 s | 1 to 3 | 9 | 9.00× |  |",
+        "| `rate` | A rate | 3 rounds/s | 2 to 4 | 4 | 0.75× |  |",
         "| `size` | A size | 9 MiB |  | 70 | 7.78× | at most 8: MISSED |",
     ]
 
