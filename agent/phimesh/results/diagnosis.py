@@ -105,11 +105,10 @@ class Diagnosis:
         """The last three quarters are cut evenly in √t, so that a shrinking step keeps pace."""
         edges = (np.linspace(0.5, 1, WINDOWS + 1) ** 2 * len(path)).astype(int)
         means = np.array([path[a:b].mean(axis=0) for a, b in pairwise(edges)])
-        net = float(norm(means[-1] - means[0]))
-        straight = net > STRAIGHT * norm(np.diff(means, axis=0)).sum()
-        if not self._takes_steps:
-            return bool(straight and net > FAR)
+        straight = norm(means[-1] - means[0]) > STRAIGHT * norm(np.diff(means, axis=0)).sum()
         earlier, later = norm(means[2] - means[0]), norm(means[-1] - means[-3])
+        if not self._takes_steps:
+            return bool(straight and later > FAR / 2)
         # What is left if each stretch goes on shrinking as the last did.
         if (
             straight
