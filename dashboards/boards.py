@@ -17,8 +17,10 @@ from dashboards.panels import (
     with_reference,
 )
 
+TRIP = "phimesh_broker_round_trip_seconds"
 FIRING = 'ALERTS{alertstate="firing"}'
 ACTIVE = "max by (kind) (phimesh_active_faults) > 0"
+LATELY = "max by (kind) (max_over_time(phimesh_active_faults[$__interval])) > 0"
 
 
 def _selector(name: str, metric: str) -> dashboard.QueryVariable:
@@ -282,8 +284,16 @@ def faults() -> dashboard.Dashboard:
                 PLAIN,
                 by_node("phimesh_reconnects_total"),
             ),
+            lines(
+                "Round trip to the broker",
+                "The mean time for each node's own heartbeat to come back.",
+                "s",
+                {"{{node}}": f"{rate(f'{TRIP}_sum')} / ({rate(f'{TRIP}_count')} > 0)"},
+            )
+            .min(0)
+            .span(24),
         ],
         "Effects": [_error(), _consensus(), _phi()],
     }
     marks = dashboard.AnnotationQuery().name("Faults").datasource(SOURCE).icon_color("orange")
-    return _board("faults", "phimesh faults", rows).annotation(marks.expr(ACTIVE))
+    return _board("faults", "phimesh faults", rows).annotation(marks.expr(LATELY))

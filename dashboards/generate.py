@@ -14,8 +14,9 @@ from phimesh.testbed.folder import FILES, configuration, write_files
 from phimesh.testbed.services import IMAGES
 
 # Options of the Prometheus data source, which the SDK's model of an annotation does not cover.
-# The default step of a minute would miss a short fault.
-ANNOTATION_OPTIONS = {"step": "1s", "titleFormat": "{{kind}}"}
+# Grafana joins samples into one mark only if they are at most a step apart, and on a long range it
+# asks for fewer. This step holds for about an hour, and the query catches faults between samples.
+ANNOTATION_OPTIONS = {"step": "30s", "titleFormat": "{{kind}}"}
 # Without a version, Grafana takes an XY chart's options for those of its beta, and migrates them.
 PLUGIN_VERSION = IMAGES["GRAFANA"].partition(":")[2]
 

@@ -88,7 +88,7 @@ def timeline(
     ((legend, query),) = queries.items()
     stand_in = _labelled("vector(-1)", legend[2 : legend.index("}")], empty)
     queries = {legend: f"({query}) or on() {stand_in}"}
-    states = {**states, -1: (empty, "transparent")}
+    states = {**states, -1: (empty, "#00000000")}  # Grafana draws "transparent" as black here
     panel = _filled(statetimeline.Panel(), title, text, PLAIN, queries).span(8).height(7)
     words = {str(k): models.ValueMappingResult(*state) for k, state in states.items()}
     panel.mappings([models.ValueMap(words)]).merge_values(True).fill_opacity(70)

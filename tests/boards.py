@@ -14,7 +14,11 @@ def queries(wanted):
     parts = [p for b in BOARDS for p in (*b["panels"], *b["annotations"].get("list", ()))]
     written = [t for part in filter(wanted, parts) for t in part.get("targets", [part])]
     return {
-        t["expr"].replace("$node", node).replace("$coordinate", x).replace("$__rate_interval", "4s")
+        t["expr"]
+        .replace("$node", node)
+        .replace("$coordinate", x)
+        .replace("$__rate_interval", "4s")
+        .replace("$__interval", "4s")
         for t in written
         if "expr" in t
         for node, x in ((".+", "x1"), ("(2|5)", "x2"))  # as Grafana writes All, and two nodes

@@ -22,6 +22,21 @@ groups:
     for: "10s"
     annotations:
       summary: A node is {{ $value | printf "%.2g" }} away from the mean of the decisions.
+  - alert: MessagesLost
+    expr: sum by (node) (rate(phimesh_messages_total{outcome=~"lost"}[15s])) / (sum by (node) (rate(phimesh_messages_total{outcome=~"lost|accepted"}[15s])) > 0) > 0.1
+    for: "30s"
+    annotations:
+      summary: Node {{ $labels.node }} loses {{ $value | humanizePercentage }} of its messages.
+  - alert: MessagesRefused
+    expr: sum by (node, reason) (rate(phimesh_refused_messages_total[15s])) > 0
+    for: "30s"
+    annotations:
+      summary: Node {{ $labels.node }} keeps refusing messages as {{ $labels.reason }}.
+  - alert: BrokerSlow
+    expr: sum by (node) (rate(phimesh_broker_round_trip_seconds_sum[15s])) / (sum by (node) (rate(phimesh_broker_round_trip_seconds_count[15s])) > 0) > 0.25
+    for: "30s"
+    annotations:
+      summary: Node {{ $labels.node }} takes {{ $value | printf "%.2g" }} s to its broker and back.
   - alert: EstimateInDoubt
     expr: max by (tag, reason) (phimesh_network_doubt) == 1
     for: "10s"

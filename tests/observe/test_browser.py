@@ -156,3 +156,14 @@ def test_one_of_500_nodes_can_be_found_and_crashed(browser, run):
         page.get_by_role("button", name="Crash node 437").click()
         expect(page.locator("#health")).to_have_text("499 of 500 nodes up")
         assert page.locator("*").count() < 4000
+
+
+@pytest.mark.slow
+def test_nodes_that_walk_move_on_the_page(browser, run):
+    walking = '{nodes=6, topology="radio", range=0.6, positions="waypoints", speed=0.2}'
+    url = address(run("custom", *sets(timing="clocked", rate_hz=10, network=walking)))
+    with visiting(browser, url) as page:
+        expect(page.locator("#health")).to_have_text("6 of 6 nodes up")
+        node = page.get_by_role("checkbox", name="Node 3")
+        for _ in range(3):
+            expect(node).not_to_have_attribute("transform", node.get_attribute("transform"))

@@ -94,3 +94,35 @@ tests:
             exp_annotations: {summary: "Sensor door looks stuck, moved or wrong."}
       - {eval_time: 31s, alertname: EstimateInDoubt}
       - {eval_time: 31s, alertname: SensorSuspect}
+
+  - name: for a minute a node loses and refuses messages, and its broker is slow
+    interval: 1s
+    input_series:
+      - {series: 'phimesh_messages_total{node="1", outcome="lost"}', values: 0+25x60 1500x40}
+      - {series: 'phimesh_messages_total{node="1", outcome="accepted"}', values: 0+75x100}
+      - {series: 'phimesh_messages_total{node="2", outcome="lost"}', values: 0+1x100}
+      - {series: 'phimesh_messages_total{node="2", outcome="accepted"}', values: 0+99x100}
+      - {series: 'phimesh_refused_messages_total{node="1", reason="malformed"}', values: 0+1x60 60x40}
+      - {series: 'phimesh_refused_messages_total{node="2", reason="replayed"}', values: 0x30 5x70}
+      - {series: 'phimesh_broker_round_trip_seconds_sum{node="1"}', values: 0+2x60 120+0.01x40}
+      - {series: 'phimesh_broker_round_trip_seconds_count{node="1"}', values: 0+4x100}
+    alert_rule_test:
+      - {eval_time: 20s, alertname: MessagesLost}
+      - eval_time: 50s
+        alertname: MessagesLost
+        exp_alerts:
+          - exp_labels: {node: "1"}
+            exp_annotations: {summary: "Node 1 loses 25% of its messages."}
+      - eval_time: 50s
+        alertname: MessagesRefused
+        exp_alerts:
+          - exp_labels: {node: "1", reason: malformed}
+            exp_annotations: {summary: "Node 1 keeps refusing messages as malformed."}
+      - eval_time: 50s
+        alertname: BrokerSlow
+        exp_alerts:
+          - exp_labels: {node: "1"}
+            exp_annotations: {summary: "Node 1 takes 0.5 s to its broker and back."}
+      - {eval_time: 80s, alertname: MessagesLost}
+      - {eval_time: 80s, alertname: MessagesRefused}
+      - {eval_time: 80s, alertname: BrokerSlow}

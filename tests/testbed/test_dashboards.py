@@ -109,3 +109,11 @@ def test_panels_that_fail_without_a_series_get_one_even_from_an_empty_prometheus
     fragile = queries(lambda panel: panel.get("type") in ("state-timeline", "xychart"))
     assert len(fragile) >= 8
     assert all(counts[query] == 1 for query in fragile)
+
+
+def test_colours_and_marks_are_ones_that_grafana_draws():
+    for path in (ROOT / "dashboards/grafana/dashboards").glob("*.json"):
+        board = json.loads(text := path.read_text())
+        assert '"transparent"' not in text.replace('"transparent": ', "")
+        for marks in board["annotations"].get("list", ()):
+            assert "max_over_time" in marks["expr"] and int(marks["step"].rstrip("s")) >= 15

@@ -5,23 +5,26 @@ import click
 
 from phimesh.advice.sensors import grave_flaws, survey_advice
 from phimesh.advice.survey import Site
-from phimesh.advice.warnings import advice
+from phimesh.advice.warnings import advice, liars_borne
 from phimesh.cli import options
 from phimesh.cli.survey import survey_lines
 from phimesh.core.analysis import Behaviour, analyse
 from phimesh.core.mixing import MixingRule
-from phimesh.errors import InputError, listed
+from phimesh.core.network import MovingNetwork
+from phimesh.errors import InputError, listed, named
 from phimesh.problems.sensors import Sensors
+from phimesh.protocol.needs import broker_needs
 from phimesh.results.verdicts import refuse_unknowable
 from phimesh.scenario.model import BuiltScenario
 from phimesh.tables.table import Table
 
 TINY_PHI = 1e-3
+SAMPLED_ROUNDS = 500
 
 
 def _warnings(scenario: BuiltScenario, paper: Behaviour) -> Iterator[str]:
     robust = scenario.config.mixing.robust
-    if paper.smallest_phi < TINY_PHI:
+    if scenario.config.mixing.tolerate is None and paper.smallest_phi < TINY_PHI:
         cure = (
             "robust mixing's floor bounds that, but mixes slowly" if robust else "use robust mixing"
         )
@@ -45,6 +48,8 @@ def check(source: str, assignments: tuple[str, ...]) -> None:
     if flaws := list(grave_flaws(scenario)):
         raise InputError("\n".join(f"{source}: {flaw}" for flaw in flaws))
     network, rule, spec = scenario.network, scenario.config.mixing, scenario.spec
+    if isinstance(network, MovingNetwork):
+        network = network.beginning(SAMPLED_ROUNDS)
     paper = analyse(network, MixingRule(False, doubly_stochastic=rule.doubly_stochastic))
     own = analyse(network, rule) if rule.robust else paper
     halving = (
@@ -57,17 +62,30 @@ def check(source: str, assignments: tuple[str, ...]) -> None:
         "rounds": f"{f'{scenario.rounds:,}' if scenario.rounds else 'until stopped'} ({timing})",
         "network": f"{len(scenario.nodes)} nodes, {len(network.links)} links "
         f"in {network.period} graph(s)",
-        "connectivity": f"strongly connected over any B = {network.window()} consecutive graph(s)",
+        "connectivity": f"not connected in the first {network.period} rounds"
+        if (cut := network.cut_off())
+        else f"strongly connected over any B = {network.window()} consecutive graph(s)",
         "smallest φ": f"{own.smallest_phi:.3g}, at node {own.weakest_node}"
         + (f" ({paper.smallest_phi:.3g} under the paper's rule)" if rule.robust else ""),
         "mixing rate": f"{own.rate:.4g} a round" + (halving and f": disagreement {halving}"),
     }
+    if scenario.network.moves:
+        facts["network"] += ", which are the first of graphs that never repeat"
+    if rule.tolerate is not None:
+        del facts["smallest φ"], facts["mixing rate"]
+        facts["liars"] = (
+            f"{rule.tolerate} tolerated. That needs {2 * rule.tolerate + 1} in-neighbours, and "
+            f"the graph bears up to {liars_borne(network)}"
+        )
+    facts["broker"] = broker_needs(scenario).in_words()
     if tags := scenario.problem.tags:
         facts["problem"] += f" for the tags {listed(tags)}"
     click.echo(f"{source} is valid.")
     for name, fact in facts.items():
         click.echo(f"  {name:<14}{fact}")
     warnings = list(_warnings(scenario, paper))
+    if cut:
+        warnings.append(f"the graphs cut off {named(cut)}. Raise network.range, or add links.")
     if isinstance(scenario.problem, Sensors):
         site = Site(scenario)
         warnings += survey_advice(scenario, site)

@@ -7,7 +7,7 @@ import click
 from phimesh.cli import options
 from phimesh.errors import InputError, RunError, named
 from phimesh.faults.kinds import KINDS
-from phimesh.inputs.source import parse_assignments
+from phimesh.inputs.source import parse_assignments, parse_value
 from phimesh.launch.process import run_until_signalled
 from phimesh.mqtt.broker import Broker
 from phimesh.observe.operator import NO_ORDERS, Operator, Outcome, clearance, injection
@@ -28,6 +28,8 @@ def _fault_keys(kind: str, words: tuple[str, ...], flags: dict[str, Any]) -> dic
         keys["links"] = [re.split("->|→|>|:", link, maxsplit=1) for link in _split(flags["links"])]
     if flags["groups"]:
         keys["groups"] = [_split((part,)) for group in flags["groups"] for part in group.split("/")]
+    if flags["point"]:
+        keys["point"] = parse_value(f"[{flags['point'].strip('[]')}]")
     if stray := [word for word in words if "=" not in word]:
         raise InputError(f"{stray[0]}: write a fault's keys as options, or as key=value.")
     return {**keys, **parse_assignments(words), "kind": kind}
@@ -83,7 +85,7 @@ def _show_outcome(order: Order, outcome: Outcome) -> None:
     "--node",
     multiple=True,
     metavar="A,B",
-    help="For crash, pause, freeze, lie, clock and sensor.",
+    help="For crash, pause, freeze, lie, clock, sensor and uplink.",
 )
 @click.option(
     "--links",
@@ -99,10 +101,16 @@ def _show_outcome(order: Order, outcome: Outcome) -> None:
 )
 @click.option("--burst", type=float, help="The mean length of a run of losses.")
 @click.option("--rounds", type=int, help="For delay.")
-@click.option("--jitter", type=int, help="Up to this many more rounds of delay.")
+@click.option("--jitter", type=int, help="Up to this many more rounds of delay, or milliseconds.")
+@click.option("--milliseconds", type=float, help="For uplink: the delay of each packet.")
+@click.option("--kbps", type=float, help="For uplink: the line's speed, in kbit/s.")
 @click.option("--drift", type=float, help="For clock: 0.01 runs 1% fast.")
 @click.option("--offset", type=float, help="For clock: a jump, in seconds.")
-@click.option("--mode", help="For sensor: silent, stuck, bias or outlier.")
+@click.option(
+    "--mode",
+    help="For sensor: silent, stuck, bias or outlier. For lie: wild, target, push or subtle.",
+)
+@click.option("--point", metavar="X,Y", help="For the lie `target`: where it pretends to be.")
 @click.option("--size", type=float, help="The size of a lie, a bias or an outlier.")
 @click.option("--sd", type=float, help="For noise: its standard deviation.")
 @click.option("--json", "as_json", is_flag=True, help="For list: print JSON, for scripts.")
@@ -120,7 +128,7 @@ def fault(
     """Inject, list or clear faults in a running network.
 
     KIND is loss, delay, duplicate, garbage, noise, partition, crash, pause, freeze, lie, clock,
-    sensor or broker; or else list or clear.
+    sensor, uplink or broker; or else list or clear.
 
     \b
     phimesh fault loss --probability 0.3 --duration 60

@@ -29,9 +29,8 @@ def show_faults(summary: Mapping[str, Any]) -> None:
         click.echo("Faults:")
     for fault in faults[:MAX_FAULTS_SHOWN]:
         span = f"round {fault['start']:,}" + (f" to {fault['stop']:,}" if fault["stop"] else "")
-        click.echo(
-            f"  {fault['description']:.100}, from {span}: {recovery_in_words(fault, rounds)}"
-        )
+        what = f"{fault['description']:.100}" + " (it really happened)" * fault.get("observed", 0)
+        click.echo(f"  {what}, from {span}: {recovery_in_words(fault, rounds)}")
     if len(faults) > MAX_FAULTS_SHOWN:
         click.echo(f"  and {len(faults) - MAX_FAULTS_SHOWN:,} more, which the report lists")
 

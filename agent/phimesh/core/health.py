@@ -77,8 +77,14 @@ class Health:
         if sender in self.deaf:
             self.deaf -= {sender}
 
-    def tick(self) -> None:
+    def tick(self, t: int) -> None:
         if not self.connected:
+            return
+        if self.network.sums_by_link:  # a link may rest for long, so only its uses count
+            for sender in self.network.in_neighbours(self.name, t):
+                self._heard_at[sender] -= 1
+                if self._heard_at[sender] == self._clock - SILENT_ROUNDS:
+                    self.deaf |= {sender}
             return
         self._clock += 1
         if self._clock < self._next_look:

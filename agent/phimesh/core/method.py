@@ -10,6 +10,7 @@ from phimesh.core.arrays import Array
 from phimesh.core.estimate import Estimate, with_details
 from phimesh.core.oracle import Round
 from phimesh.core.sets import Constraint
+from phimesh.core.trimmed import trimmed_mean
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +37,8 @@ class Setting:
     period: int = 1
     """How many graphs the network's cycle has."""
     seed: int = 0
+    tolerate: int = 0
+    """`mixing.tolerate`, under trimmed mixing."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """For your own method, the scenario's `[method.options]` table."""
 
@@ -112,6 +115,10 @@ class Method(ABC):
 
     def hear(self, now: Round, relayed: bytes) -> None:  # noqa: B027
         """Take what an in-neighbour relayed, before `update`. Raise `ValueError` to refuse it."""
+
+    def combine(self, now: Round, own: Array, heard: Mapping[str, Array]) -> Array:
+        """Under trimmed mixing, your own rule for `mixed`. `heard` is what each sender shared."""
+        return trimmed_mean(own, heard, self.setting.tolerate)
 
     @abstractmethod
     def update(self, now: Round, mixed: Array) -> None:

@@ -33,6 +33,8 @@ class MixingRule:
     leak: float = 0.0
     doubly_stochastic: bool = False
     resolution: float | None = None
+    tolerate: int | None = None
+    """Under trimmed mixing, how many values are left out at each end."""
 
     def spare(self, phi: Phi) -> Phi:
         """The fraction of its mass that a node divides: the part above the floor."""

@@ -1,14 +1,31 @@
-"""A cycle of directed graphs: round t uses graph t mod K."""
+"""Directed graphs over the rounds. In a cycle of K, round t uses graph t mod K."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import permutations
+from typing import NamedTuple, TypeAlias
+
+from phimesh.core.arrays import Array
 
 Link: TypeAlias = tuple[str, str]
+# Up to this many graphs each have a stream of running sums. Past it, each link has its own sum.
+LONGEST_SHORT_CYCLE = 16
+REMEMBERED_ROUNDS = 512
+
+
+class Graph(NamedTuple):
+    links: tuple[Link, ...]
+    out: dict[str, list[str]]
+    into: dict[str, list[str]]
+    max_degree: int
 
 
 class Network:
     """Who hears whom in each round. A node always hears itself, and that is no link."""
+
+    moves = False
+    """Whether its graphs never repeat. `graphs` is then only the first few."""
 
     def __init__(
         self,
@@ -18,20 +35,35 @@ class Network:
     ) -> None:
         self.nodes = tuple(nodes)
         self.index = {node: i for i, node in enumerate(self.nodes)}
-        self.graphs = tuple(
-            tuple(sorted({(a, b) for a, b in graph if a != b}, key=self._order)) for graph in graphs
-        )
+        self._cycle = [self._graph_of(links) for links in graphs]
+        self.graphs = tuple(graph.links for graph in self._cycle)
         self.period = len(self.graphs)
         self.delivery = dict(delivery or {})
-        self.links = tuple(sorted(set[Link]().union(*self.graphs), key=self._order))
-        self._out = [self._targets(graph) for graph in self.graphs]
-        self._in = [self._targets((b, a) for a, b in graph) for graph in self.graphs]
-        self._ever_out = self._targets(self.links)
-        self._ever_in = self._targets((b, a) for a, b in self.links)
-        self.max_degree = [max(map(len, out.values())) for out in self._out]
+        self._ever = self._graph_of(link for graph in self.graphs for link in graph)
+        self.sums_by_link = self.period > LONGEST_SHORT_CYCLE
 
-    def _order(self, link: Link) -> tuple[int, int]:
-        return self.index[link[0]], self.index[link[1]]
+    @property
+    def links(self) -> tuple[Link, ...]:
+        """Those of any round."""
+        return self._ever.links
+
+    @property
+    def most_receivers(self) -> int:
+        """How many nodes one message's running sums can be for."""
+        return max(
+            graph.max_degree for graph in ([self._ever] if self.sums_by_link else self._cycle)
+        )
+
+    def graph(self, t: int) -> Graph:
+        return self._cycle[t % self.period]
+
+    def _graph_of(self, links: Iterable[Link]) -> Graph:
+        index = self.index
+        ordered = sorted(
+            {(a, b) for a, b in links if a != b}, key=lambda e: (index[e[0]], index[e[1]])
+        )
+        out, into = self._targets(ordered), self._targets((b, a) for a, b in ordered)
+        return Graph(tuple(ordered), out, into, max(map(len, out.values())))
 
     def _targets(self, links: Iterable[Link]) -> dict[str, list[str]]:
         targets: dict[str, list[str]] = {node: [] for node in self.nodes}
@@ -41,14 +73,14 @@ class Network:
 
     def in_neighbours(self, node: str, t: int | None = None) -> Sequence[str]:
         """Those whom `node` hears in round t, or in any round."""
-        return self._ever_in[node] if t is None else self._in[t % self.period][node]
+        return (self._ever if t is None else self.graph(t)).into[node]
 
     def out_neighbours(self, node: str, t: int | None = None) -> Sequence[str]:
         """Those who hear `node` in round t, or in any round."""
-        return self._ever_out[node] if t is None else self._out[t % self.period][node]
+        return (self._ever if t is None else self.graph(t)).out[node]
 
     def neighbours(self, node: str) -> list[str]:
-        return list(dict.fromkeys([*self._ever_in[node], *self._ever_out[node]]))
+        return list(dict.fromkeys([*self._ever.into[node], *self._ever.out[node]]))
 
     def divisor(self, sender: str, t: int, doubly_stochastic: bool) -> int:
         """1/a_ij: into how many parts `sender` divides what it holds in round t.
@@ -56,15 +88,15 @@ class Network:
         The paper divides by the out-degree, counting the sender. Dividing by the largest such
         degree instead gives doubly stochastic weights on every balanced graph.
         """
-        graph = t % self.period
-        return 1 + (self.max_degree[graph] if doubly_stochastic else len(self._out[graph][sender]))
+        graph = self.graph(t)
+        return 1 + (graph.max_degree if doubly_stochastic else len(graph.out[sender]))
 
     def unbalanced(self) -> list[str]:
         """The nodes whose in-degree differs from their out-degree in some graph."""
         return [
             node
             for node in self.nodes
-            if any(len(i[node]) != len(o[node]) for i, o in zip(self._in, self._out, strict=True))
+            if any(len(graph.into[node]) != len(graph.out[node]) for graph in self._cycle)
         ]
 
     def cut_off(self, links: Iterable[Link] | None = None) -> list[str]:
@@ -87,6 +119,34 @@ class Network:
             ):
                 window += 1
         return window
+
+
+class MovingNetwork(Network):
+    """Each round's links come from a function of the round. Any node may come to hear any other."""
+
+    moves = True
+
+    def __init__(
+        self,
+        nodes: Sequence[str],
+        links_in: Callable[[int], Iterable[Link]],
+        rounds: int | None,
+        positions: Callable[[int], Array] | None = None,
+    ) -> None:
+        self._links_in, self._rounds, self.positions = links_in, rounds, positions
+        super().__init__(nodes, map(self._within_run, range(LONGEST_SHORT_CYCLE)))
+        self._ever, self.sums_by_link = self._graph_of(permutations(nodes, 2)), True
+        self._recent = lru_cache(REMEMBERED_ROUNDS)(lambda t: self._graph_of(self._within_run(t)))
+
+    def _within_run(self, t: int) -> Iterable[Link]:
+        return self._links_in(t) if self._rounds is None or t < self._rounds else ()
+
+    def graph(self, t: int) -> Graph:
+        return self._recent(t)
+
+    def beginning(self, rounds: int) -> Network:
+        """Its first rounds as a cycle, to judge it by."""
+        return Network(self.nodes, map(self._links_in, range(min(rounds, self._rounds or rounds))))
 
 
 def _reach(root: str, targets: Mapping[str, Sequence[str]]) -> set[str]:

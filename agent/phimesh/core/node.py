@@ -6,7 +6,7 @@ A round is `begin`, any number of `receive`, then `finish`.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,14 +19,18 @@ from phimesh.core.method import Method, Setting
 from phimesh.core.mixing import Mixer, MixingRule, PlainMixer, far_ahead
 from phimesh.core.network import Network
 from phimesh.core.oracle import Cost, CostError, Limits, Reading, Round
-from phimesh.core.plausible import Bounds
+from phimesh.core.plausible import ROUNDING, Bounds
 from phimesh.core.robust import RobustMixer
 from phimesh.core.rounds import NEAR_ROUNDS, RoundCount
+from phimesh.core.trimmed import TrimmedMixer
 from phimesh.errors import InputError, describe
 
 # A decision this far out has diverged. It is far below the range of a float, so nothing overflows.
 DIVERGED = 1e30
 _DIVERGED_SQUARED = DIVERGED**2
+
+Pretence: TypeAlias = Callable[[int, Array, Mapping[str, Array]], Array]
+"""What a liar shares, from the round, its honest vector, and what it heard in the round before."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +85,10 @@ class Node:
         sends, leads = self.method.sends_decision, self.method.leads_with_decision
         counts = self.method.never_negative
         bounds = Bounds(omega, width, sends, self._shares_x, rule.resolution, leads, counts)
-        mixer = RobustMixer if rule.robust else PlainMixer
+        self._trims = rule.tolerate is not None
+        mixer = TrimmedMixer if self._trims else RobustMixer if rule.robust else PlainMixer
+        self._heard: dict[str, Array] = {}
+        self._is_lying = False
         self.mixer: Mixer = mixer(rule, self.health, bounds, width)
 
     def succeed(self, old: "Node") -> None:
@@ -119,14 +126,18 @@ class Node:
         self.health.rewire(network, wiring)
         self.mixer.rewire()
 
-    def begin(self) -> State:
-        """This round's broadcast. Its φ and x are the state before the update."""
+    def begin(self, pretence: Pretence | None = None) -> State:
+        """This round's broadcast. Its φ and x are the state before the update, unless it lies."""
         t, phi = self.count.round, self.mixer.phi
         self.now._begin(t, self._config.setting.step_at(t))
         self.now.phi = phi
         # Copies, as a message outlives the round, and a method may write into its own arrays.
         message = State(t, phi, self.method.x.copy(), self.incarnation, self.count.age)
         value = message.x if self._shares_x else self._checked(self._contain("share")).copy()
+        if pretence is not None:
+            value = pretence(t, value, self._heard)
+            message.x = value if self._shares_x else message.x
+        self._is_lying, self._heard = pretence is not None, {}
         message.wiring = self.health.wiring
         if self.method.max_relay_bytes:
             message.relayed = self._contain("relay")
@@ -149,6 +160,8 @@ class Node:
             if noise is not None:
                 share = share.copy()
                 share[1 : 1 + len(noise)] += share[0] * noise
+            if (self._trims or self._is_lying) and share[0] > ROUNDING:
+                self._heard[sender] = share[1:] / share[0]
             # Mixed at once, a share from the next round would be in both nodes' φ for that round.
             early = message.round > t and self.count.is_own(message.round, message.age)
             self.mixer.add(share, message.round if early else None)
@@ -163,6 +176,8 @@ class Node:
         """Mix what has arrived, update the decision, and move to the next round."""
         mixed = self.mixer.mix(self.count.round)
         self.now.phi = self.mixer.phi
+        if self._trims:
+            mixed = self._combined(mixed)
         returned, x = self._contain("update", mixed), self.method.x
         if returned is not None and returned is not x:
             raise self._mistake("update() must assign self.x; what it returns is not used.")
@@ -171,8 +186,14 @@ class Node:
             raise self._wrong_shape("self.x", x, self._config.setting.dimension, fix)
         if not x.dot(x) < _DIVERGED_SQUARED:
             self._start_again()
-        self.health.tick()
+        self.health.tick(self.count.round)
         self.count.round += 1
+
+    def _combined(self, own: Array) -> Array:
+        mixed = self._contain("combine", own, dict(self._heard))
+        if np.shape(mixed) != own.shape:
+            raise self._wrong_shape("what combine() returns", mixed, len(own), "Reduce on axis=0.")
+        return np.array(mixed, dtype=np.float64)
 
     def estimate(self, message: State | None = None) -> Estimate:
         """What the node reports of the round that it has just begun with `message`, or of now."""
@@ -182,7 +203,7 @@ class Node:
         except Exception as error:
             raise self._mistake(f"details() failed with {describe(error)}.") from error
 
-    def _contain(self, hook: str, *arguments: Array) -> Any:
+    def _contain(self, hook: str, *arguments: Any) -> Any:
         """Run a hook of the method. If the cost fails it counts as 0, and the node still relays."""
         try:
             return getattr(self.method, hook)(self.now, *arguments)
@@ -190,7 +211,7 @@ class Node:
             self._report("cost", str(error))
         except np.linalg.LinAlgError:
             self._start_again()
-            arguments = (self.method.share(self._without_cost()),) if arguments else ()
+            arguments = (self.method.share(self._without_cost()), *arguments[1:])[: len(arguments)]
         except Exception as error:
             if self._config.built_in or isinstance(error, InputError):
                 raise

@@ -32,15 +32,10 @@ class RobustMixer(Mixer):
 
     def _open_streams(self) -> None:
         network, rule = self._health.network, self._rule
-        self._period = network.period
-        self._outlets = [
-            (
-                Stream(self._width + 1, rule.resolution),
-                network.out_neighbours(self._name, t),
-                network.divisor(self._name, t, rule.doubly_stochastic),
-            )
-            for t in range(network.period)
-        ]
+        # With one stream, a receiver is left out of the rounds in which its link is not used. A
+        # lost share then comes with the link's next message, and not with its graph's.
+        self._period = 1 if network.sums_by_link else network.period
+        self._streams = [Stream(self._width + 1, rule.resolution) for _ in range(self._period)]
         self._unconfirmed: dict[str, float] = defaultdict(float)
         self._recalled: dict[str, float] | None = None
 
@@ -59,11 +54,14 @@ class RobustMixer(Mixer):
         self._newcomer_rounds = self._health.limit_rounds
 
     def give(self, value: Array, message: State) -> None:
-        rule, phi = self._rule, self.phi
-        stream, receivers, parts = self._outlets[message.round % self._period]
+        rule, phi, t, network = self._rule, self.phi, message.round, self._health.network
+        stream, receivers = self._streams[t % self._period], network.out_neighbours(self._name, t)
         live = list(filter(self._health.can_receive, receivers))
+        if network.sums_by_link:
+            receivers = network.out_neighbours(self._name)
         left_out = [] if len(live) == len(receivers) else [p for p in receivers if p not in live]
         if live and not self._newcomer_rounds:
+            parts = network.divisor(self._name, t, True) if rule.doubly_stochastic else 0
             self._kept, share = rule.divide(phi, value, len(live), parts)
             if rule.resolution is not None:
                 self._kept = mass_of(phi, value) - len(live) * stream.coarsen(share)

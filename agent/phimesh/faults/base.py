@@ -1,8 +1,9 @@
 """What a kind of fault is. A fault is active from round `start` to just before `stop`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Flag, auto
+from pathlib import Path
 from typing import Annotated, ClassVar, Self, TypeAlias
 
 from pydantic import Field, model_validator
@@ -11,6 +12,7 @@ from phimesh.core.arrays import Array
 from phimesh.core.draws import Series, uniforms
 from phimesh.core.messages import State
 from phimesh.core.network import Link
+from phimesh.core.sets import Constraint
 from phimesh.field_types import Count, Edge, Name, Section
 from phimesh.wire.state import StateCodec
 
@@ -24,6 +26,28 @@ class ScenarioFacts:
     rewires: bool
     injected: bool
     """Whether the fault comes as an order to a running network."""
+    dimension: int
+    folder: Path
+
+
+@dataclass(frozen=True)
+class Occasion:
+    """All that a liar knows when it chooses what to share."""
+
+    t: int
+    honest: Array
+    heard: Mapping[str, Array]
+    omega: Constraint
+    folder: Path
+
+
+@dataclass(frozen=True)
+class Slowness:
+    """What each packet to or from the broker suffers."""
+
+    seconds: float
+    jitter_seconds: float
+    seconds_per_byte: float
 
 
 @dataclass(frozen=True)
@@ -53,6 +77,9 @@ class Condition:
     """How fast its clock ticks."""
     distortions: list[Callable[[State], State]] = field(default_factory=list)
     """What becomes of its broadcasts."""
+    lies: list[Callable[[Occasion], Array]] = field(default_factory=list)
+    """What it shares in place of the truth."""
+    slowness: list[Slowness] = field(default_factory=list)
 
 
 @dataclass(slots=True)
@@ -80,6 +107,7 @@ class Trait(Flag):
     SAYS_GOODBYE = auto()  # its nodes announce that they are offline
     SKIPS_ROUNDS = auto()  # its nodes may have no rows meanwhile
     NEEDS_CLOCK = auto()  # it does nothing in lockstep
+    NEEDS_PACKETS = auto()  # it does nothing under the `rounds` engine
 
 
 class Fault(Section):
@@ -100,6 +128,11 @@ class Fault(Section):
 
     def breaks_sums(self) -> bool:
         return Trait.LOSES_SUMS in self.traits or (not self.stop and Trait.HOLDS_UP in self.traits)
+
+    @property
+    def deceives(self) -> bool:
+        """Whether its nodes lie with plausible numbers, and so are not scored."""
+        return False
 
     def absent(self, t: int) -> bool:
         """Whether its nodes are offline in round t, and have said so."""

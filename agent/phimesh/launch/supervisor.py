@@ -133,6 +133,7 @@ class Supervisor:
 
     def _absorb(self, worker: WorkerHandle, report: Report) -> None:
         worker.round, worker.ready, worker.crashed = report.round, report.ready, report.crashed
+        worker.lost_broker_in = report.lost_broker_in
         if len(report.rows):
             self._rows.append(report.rows)
         for node, estimate in report.estimates:
@@ -166,6 +167,8 @@ class Supervisor:
             self._someone_finished = True
         elif worker.process.returncode:
             self.casualties += nodes
+            for node in nodes if math.isfinite(worker.round) else ():
+                self._injected.went_down(node, "crash", int(worker.round), sure=True)
             ended = (
                 f"the process of node {listed(nodes)} ended with status {worker.process.returncode}"
             )
@@ -190,6 +193,7 @@ class Supervisor:
         if math.isfinite(slowest):
             self._complete = max(self._complete, slowest)
         if self._private is not None and self._private.died:
+            self._injected.went_down(None, "broker", int(self._complete) - 1)
             raise RunError(f"the private broker, {self._private.name}, died.")
         self._outages.update(slowest, now)
         window = min(max(WINDOW_ROWS // len(scenario.nodes), 50), 2000)
@@ -198,7 +202,25 @@ class Supervisor:
             worker.allow(limit)
         if now - self._recorded_at > RECORD_SECONDS:
             self._recorded_at = now
+            self._note_outages()
             self._record(int(self._complete))
+
+    def _note_outages(self) -> None:
+        """Those that someone else has caused."""
+        counting = [worker for worker in self._workers if math.isfinite(worker.round)]
+        front, faults = int(max((worker.round for worker in counting), default=0)), self._injected
+        running = [worker for worker in counting if not worker.is_stopped]
+        for worker in counting:
+            for node in worker.task.nodes:
+                if worker not in running:
+                    faults.went_down(node, "freeze", int(worker.round), sure=True)
+                else:
+                    faults.came_back(node, front)
+        lost = [w.lost_broker_in for w in running if w.lost_broker_in is not None]
+        if lost and len(lost) == len(running):
+            faults.went_down(None, "broker", max(lost))
+        else:
+            faults.came_back(None, front)
 
     def _record(self, upto: int) -> None:
         rows, self._rows = np.concatenate(self._rows), [self._rows[0][:0]]

@@ -59,6 +59,7 @@ class Report:
     statuses: list[tuple[str, Announcement]]
     tallies: dict[str, dict[str, Any]]
     crashed: bool = False
+    lost_broker_in: int | None = None
 
 
 class Worker(logging.Handler):
@@ -141,6 +142,7 @@ class Worker(logging.Handler):
                 statuses,
                 {agent.name: agent.tally() for agent in agents} if tallies else {},
                 crashed,
+                agents[0].lost_broker_in,
             )
         )
 

@@ -1,6 +1,7 @@
 """The parent's handle on one worker process."""
 
 import contextlib
+import os
 import pickle
 import queue
 import subprocess
@@ -11,6 +12,7 @@ from typing import TypeAlias
 from phimesh.launch.worker import Assignment
 
 Inbox: TypeAlias = "queue.Queue[tuple[WorkerHandle, object]]"
+STOPPED_SECONDS = 3.0
 _ENTRY = "from phimesh.launch.worker import main; main()"
 
 
@@ -22,6 +24,7 @@ class WorkerHandle:
         self.round: float = task.first_round
         self.ready = self.crashed = False
         self.silent_seconds = 0.0
+        self.lost_broker_in: int | None = None
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _ENTRY, *task.nodes[:1]],  # the name shows in `ps`
             stdin=subprocess.PIPE,
@@ -45,6 +48,18 @@ class WorkerHandle:
         with contextlib.suppress(OSError, ValueError):  # it has ended, or been told to
             self.process.stdin.write(pickle.dumps(message))
             self.process.stdin.flush()
+
+    @property
+    def is_stopped(self) -> bool:
+        """As by SIGSTOP. Silence would not do, as a busy machine causes that too."""
+        if sys.platform != "linux":
+            return self.silent_seconds > STOPPED_SECONDS
+        try:
+            return bool(
+                os.waitid(os.P_PID, self.process.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT)
+            )
+        except ChildProcessError:
+            return False
 
     def allow(self, limit: float) -> None:
         if limit != self._limit:

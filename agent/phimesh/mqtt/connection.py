@@ -33,6 +33,7 @@ TIMEOUT_SECONDS = 4.0
 COMPLAIN_SECONDS = 30.0
 RESUBSCRIBE_SECONDS = 10.0
 MAX_UNSENT_MESSAGES = 1000
+TOPICS_PER_PACKET = 8  # the most that AWS IoT Core takes
 READ_BYTES = 32_768
 _SUBSCRIPTION_REFUSED = 0x80
 _LOGIN_REFUSED = (134, 135)  # paho's codes for a bad name or password, and for "not authorised"
@@ -61,7 +62,7 @@ class Connection:
         self._paho: Paho | None = None
         self._bare: socket.socket | None = None  # paho's socket, unless it has TLS
         self._public: PublicCalls | None = None
-        self._unsent = 0
+        self._unsent, self._subscribing = 0, False
         self._refused: list[str] = []
         self._asked_for: set[str] = set()
         self._resubscribed = asyncio.Event()
@@ -103,6 +104,13 @@ class Connection:
                 "has run out of file descriptors. Raise `ulimit -n`, or use more processes.",
                 True,
             )
+        if self._subscribing:
+            return (
+                f"was let in by {broker}, but dropped when it asked for {len(self._subscriptions)} "
+                "subscriptions. Check the broker's access rules and limits; `phimesh check` "
+                "prints what a node needs.",
+                False,
+            )
         hint = "Check the address, and that it is running."
         if "Errno" not in str(error):
             hint = "Check the port, mqtt:// against mqtts://, and whether it wants --cert."
@@ -123,7 +131,11 @@ class Connection:
             logger=logging.getLogger("phimesh.aiomqtt"),
         )
         self._failure = asyncio.get_running_loop().create_future()
-        self._asked_for = set()
+        self._asked_for, self._subscribing = set(), False
+        if isinstance(ended := getattr(client, "_disconnected", None), asyncio.Future):
+            ended.add_done_callback(
+                lambda _: ended.cancelled() or ended.exception()
+            )  # or it is logged
         if (paho := _paho_inside(client)) is None:
             async with client:
                 await self._subscribe(client, list(self._subscriptions))
@@ -141,13 +153,17 @@ class Connection:
         if not topics:
             return
         self._asked_for.update(topics)
-        codes = await client.subscribe([(topic, self._subscriptions[topic]) for topic in topics])
-        numbers = [code if isinstance(code, int) else code.value for code in codes]
+        wanted, numbers = [(topic, self._subscriptions[topic]) for topic in topics], list[int]()
+        self._subscribing = True
+        for k in range(0, len(wanted), TOPICS_PER_PACKET):
+            codes = await client.subscribe(wanted[k : k + TOPICS_PER_PACKET])
+            numbers += [code if isinstance(code, int) else code.value for code in codes]
+        self._subscribing = False
         refused = [t for t, n in zip(topics, numbers, strict=False) if n >= _SUBSCRIPTION_REFUSED]
         if refused and refused != self._refused:
             log.warning(
                 "%s was refused a subscription by %s, and hears nothing on %s. Check the "
-                "broker's access rules for this user.",
+                "broker's access rules for this user, and its limit on subscriptions.",
                 *(self._who, self._broker, listed(refused)),
             )
         self._refused = refused
@@ -168,7 +184,9 @@ class Connection:
             await self._subscribe(client, [topic for topic in wanted if topic not in granted])
             if unwanted := self._asked_for.difference(wanted):
                 self._asked_for -= unwanted
-                await client.unsubscribe(list(unwanted))
+                topics = list(unwanted)
+                for k in range(0, len(topics), TOPICS_PER_PACKET):
+                    await client.unsubscribe(topics[k : k + TOPICS_PER_PACKET])
 
     async def _serve_publicly(self, client: aiomqtt.Client, failure: asyncio.Future[None]) -> None:
         _heed_cancellation()

@@ -1,12 +1,15 @@
-"""Faults that were injected by hand, kept in a run's folder so that `phimesh sim` replays them."""
+"""Faults that were injected or really happened, kept in a run's folder for `sim` to replay."""
 
 import logging
+import math
 import tomllib
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
+from phimesh.core.rounds import NEAR_ROUNDS
 from phimesh.errors import InputError
+from phimesh.faults.kinds import BrokerOutage, Fault, Trait
 from phimesh.protocol.orders import parse_fault
 from phimesh.results.folder import write_whole
 from phimesh.results.record import MAX_SPANS, Record, Span
@@ -37,7 +40,50 @@ class InjectedFaults:
         self._faults: dict[str, _Injected] = {}
         self._held: dict[str, set[str]] = defaultdict(set)
         self._scheduled: list[dict[str, Any]] | None = None
+        self._under_way: dict[str | None, str] = {}
         self._changed = False
+
+    def went_down(self, node: str | None, kind: str, t: int, sure: bool = False) -> None:
+        """A node, or with None the broker, was lost in round t. A later call may change `kind`.
+
+        Unless it is `sure`, a fault that is already known may explain it.
+        """
+        spans, key = self._record.spans, self._under_way.get(node)
+        if key is None:
+            if len(spans) >= MAX_SPANS or node not in (None, *self._record.scenario.nodes):
+                return
+            if not sure and self._is_explained(node, t):
+                return
+            key = self._under_way[node] = f"@{len(spans)}"
+        elif spans[key].description.startswith(kind):
+            return
+        keys = {"kind": kind} | ({} if node is None else {"nodes": [node]})
+        start = spans[key].start if key in spans else _as_round(t)
+        spans[key] = Span(parse_fault(keys).describe(), start, None, observed=True)
+        self._faults[key], self._changed = _Injected(keys), True
+
+    def is_down(self, node: str | None) -> bool:
+        return node in self._under_way
+
+    def came_back(self, node: str | None, t: int) -> None:
+        if key := self._under_way.pop(node, None):
+            span = self._record.spans[key]
+            span.stop, self._changed = max(_as_round(t), span.start + 1), True
+
+    def _is_explained(self, node: str | None, t: int) -> bool:
+        """Whether a fault that is already known took it down at about that time."""
+        known: list[tuple[Fault, int, int | None]]
+        known = [(fault, fault.start, fault.stop) for fault in self._record.scenario.spec.faults]
+        for key, one in self._faults.items():
+            span = self._record.spans[key]
+            if one.keys and not (span.observed and one.keys["kind"] != "broker"):
+                known.append((parse_fault(one.keys), span.start, span.stop))
+        return any(
+            Trait.SKIPS_ROUNDS in fault.traits
+            and (type(fault) is BrokerOutage if node is None else fault.touches(node))
+            and start - NEAR_ROUNDS <= t < (math.inf if stop is None else stop)
+            for fault, start, stop in known
+        )
 
     def hear(self, node: str, status: Announcement) -> None:
         listed = {f.id: f for f in status.faults if f.injected and not f.id.isdigit()}
@@ -56,6 +102,8 @@ class InjectedFaults:
             self._faults[key] = _Injected(self._replayable(active))
             spans[key] = Span(active.description, _as_round(active.start), None)
         self._faults[key].holders.add(node)
+        if active.kind == "lie" and (active.keys or {}).get("mode", "wild") != "wild":
+            self._record.liars.setdefault(key, set()).add(node)
         spans[key].stop, self._changed = None, True
 
     def _release(self, key: str, node: str, t: int) -> None:
@@ -66,8 +114,6 @@ class InjectedFaults:
             span.stop, self._changed = max(fault.last_round, span.start + 1), True
 
     def _replayable(self, active: ActiveFault) -> dict[str, Any] | None:
-        if self._record.folder is None:
-            return None
         try:
             if active.keys is None:
                 raise InputError("its node runs a release that does not tell a fault's keys.")
@@ -75,7 +121,8 @@ class InjectedFaults:
             if flaw := self._record.scenario.flaw_in(fault):
                 raise InputError(flaw)
         except InputError as error:
-            log.warning("the folder cannot replay the fault %r: %s", active.description, error)
+            if self._record.folder is not None:
+                log.warning("the folder cannot replay the fault %r: %s", active.description, error)
             return None
         return fault.model_dump(mode="json", exclude_none=True)
 
@@ -83,6 +130,8 @@ class InjectedFaults:
         """The network has started again, and its rounds with it."""
         for key in self._faults:
             del self._record.spans[key]
+            self._record.liars.pop(key, None)
+        self._under_way.clear()
         self._faults.clear()
         self._held.clear()
 

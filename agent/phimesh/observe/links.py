@@ -42,7 +42,9 @@ class LinkHealth:
 
     def _senders(self, node: str, status: Announcement | None) -> Sequence[str]:
         if self._scenario.wiring is None:
-            return self._scenario.network.in_neighbours(node)
+            network = self._scenario.network
+            t = max(self._watched.record.scorer.rounds - 1, 0) if network.moves else None
+            return network.in_neighbours(node, t)
         return (status and status.hears) or ()
 
     def _state(self, link: Link, up: Mapping[str, bool], silent: bool) -> str:

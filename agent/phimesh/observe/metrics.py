@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
@@ -17,7 +16,6 @@ from prometheus_client.registry import Collector
 from phimesh.errors import RunError
 from phimesh.faults.kinds import KINDS
 from phimesh.observe import track_metrics
-from phimesh.protocol.telemetry import DURATION_BUCKETS
 from phimesh.wire.devices import OUTCOMES
 from phimesh.wire.state import REASONS
 
@@ -94,14 +92,14 @@ class AgentMetrics(Collector):
                 for value, number in values(tally).items():
                     family.add_metric([node, value], number)
             yield from [family] * bool(family.samples)
-        durations = HistogramMetricFamily(
-            "phimesh_round_duration_seconds", "Time from one round to the next.", labels=["node"]
-        )
-        edges = [*(str(float(edge)) for edge in DURATION_BUCKETS), "+Inf"]
-        for node, tally in tallies.items():
-            buckets = list(zip(edges, accumulate(tally["durations"]), strict=True))
-            durations.add_metric([node], buckets, tally["duration_seconds"])
-        yield durations
+        for name, key, text in (
+            ("round_duration", "durations", "Time from one round to the next."),
+            ("broker_round_trip", "round_trips", "Time for the node's heartbeat to come back."),
+        ):
+            histogram = HistogramMetricFamily(f"phimesh_{name}_seconds", text, labels=["node"])
+            for node, tally in tallies.items():
+                histogram.add_metric([node], *tally[key])
+            yield histogram
         yield from track_metrics.of_agents(tallies)
 
 

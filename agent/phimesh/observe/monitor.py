@@ -20,6 +20,7 @@ from phimesh.mqtt.broker import Broker
 from phimesh.mqtt.connection import Connection
 from phimesh.observe.injected import InjectedFaults
 from phimesh.observe.members import Members
+from phimesh.observe.outages import OutageDetector
 from phimesh.observe.readings import HeardReadings
 from phimesh.observe.recording import Recording
 from phimesh.results.ownership import RESTART_FOLDER
@@ -54,6 +55,7 @@ class Monitor:
         self._injected = InjectedFaults(record)
         self._members = Members(record, self._injected)
         self._roster = self._members.roster
+        self._outages, self._leaving = OutageDetector(scenario, self._injected, self._roster), False
         self._readings = self._hear_readings()
         self._latest: dict[str, tuple[State, float]] = {}
         self._last_heard: dict[str, int] = {}
@@ -67,10 +69,16 @@ class Monitor:
             topics.client_id(name, "monitor", secrets.randbits(48)),
             dict.fromkeys([*self._members.filters(), *self._readings.topics], 0),
             self._on_message,
-            lambda connected: None if connected else self._members.forget(),
+            self._on_connection,
             who="the monitor",
             keepalive=30,
         )
+
+    def _on_connection(self, connected: bool) -> None:
+        if not connected:
+            self._members.forget()
+            if not self._leaving:
+                self._outages.lost_broker(self._latest)
 
     def _hear_readings(self) -> HeardReadings:
         keep = None if self._recording is None else self._recording.add
@@ -109,6 +117,7 @@ class Monitor:
                     ]:
                         log.warning("nothing has been heard from these nodes: %s", listed(missing))
         finally:
+            self._leaving = True
             link.cancel()
             await asyncio.wait([link], timeout=1.0)
             self._score()
@@ -176,6 +185,7 @@ class Monitor:
         before, self._last_heard[node] = self._last_heard.get(node), message.round
         if not (0 <= step <= MAX_SKEW_ROUNDS or message.round - 1 == before):
             return
+        self._outages.hear(node, message, now, self._latest)
         self._latest[node] = message, now
         if message.round + 1 >= self.record.scorer.rounds:
             self._recorded_as[node] = message.incarnation
@@ -226,5 +236,6 @@ class Monitor:
         if len(live) > len(self._scenario.nodes) / 2 and behind:
             self._latest = {node: self._latest[node] for node in live}
             self._start_again()
+        self._outages.look(self._latest)
         self.record.add(rows[rows[:, 1] < middle + skew], slowest + 1)
         self._injected.save()

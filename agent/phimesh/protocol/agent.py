@@ -8,9 +8,11 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from phimesh.core.arrays import norm
+from phimesh.core.draws import generator
 from phimesh.core.estimate import SETTLING_SECONDS, Estimate
 from phimesh.core.messages import Refused, State
 from phimesh.core.method import Method
@@ -28,6 +30,7 @@ from phimesh.protocol.rewiring import Rewiring
 from phimesh.protocol.routes import Routes
 from phimesh.protocol.runner import NodeRunner, injector_for
 from phimesh.protocol.telemetry import Telemetry
+from phimesh.protocol.uplink import SlowLine
 from phimesh.scenario.model import BuiltScenario
 from phimesh.wire import topics
 from phimesh.wire.status import Announcement, Will, decode_order, decode_status
@@ -35,6 +38,8 @@ from phimesh.wire.status import Announcement, Will, decode_order, decode_status
 CHORE_SECONDS = SHORTEST_BEAT_SECONDS
 # A node that has waited this long for its cost says so, well before its neighbours' patience ends.
 BUSY_SECONDS = 0.5
+# Heartbeats this much overdue show a broker that has hung, and not a machine that is busy.
+HUNG_BROKER_SECONDS = 1.5
 
 T = TypeVar("T")
 
@@ -86,7 +91,7 @@ class NodeAgent:
         """When the node began to wait for a value of its cost, if it is waiting."""
         self._executor = host.executor if scenario.problem.may_be_slow else None
         self._shares_x = scenario.config.method.share is Method.share
-        self._said_busy = False
+        self._said_busy, self._heard_broker_in = False, 0
         self.telemetry = Telemetry(scenario, options.scored)
         self.sensor = (
             LiveSensor(scenario, name, host.clock.now) if name in scenario.devices else None
@@ -111,17 +116,21 @@ class NodeAgent:
         self._status = b"none yet"
         self._renewed_at = self._mute_since = self._heard_broker_at = -math.inf
         self._statuses_changed = self._leaving = False
+        self._up, self._down = (
+            SlowLine(generator(scenario.spec.seed, "uplink", name, way)) for way in ("up", "down")
+        )
+        self._slow_down()
         self.connection = host.connect(
             topics.client_id(scenario.spec.name, name, process),
             self._routes.subscriptions(scenario.network),
-            self._on_message,
+            self._on_slowed_message if self.injector else self._on_message,
             self._on_connection,
             who=f"node {name}",
             will=Will(self._routes.status, self.presence.farewell()),
             keepalive=self._liveness.keepalive,
         )
         self._estimates = EstimatePublisher(
-            scenario, name, self.connection.publish, options.on_estimate, options.home_assistant
+            scenario, name, self._publish, options.on_estimate, options.home_assistant
         )
         self._pace = pace(self)
         self._rewire()
@@ -142,10 +151,21 @@ class NodeAgent:
         """A pulled cable is slow to show. The node's own heartbeats stop coming back sooner."""
         return self.connection.connected and now - self._heard_broker_at < 2 * self._liveness.beat
 
+    @property
+    def lost_broker_in(self) -> int | None:
+        """The round since which the broker has been gone or has hung, if it has."""
+        silence = self.now() - self._heard_broker_at - 2 * self._liveness.beat
+        hung = silence > HUNG_BROKER_SECONDS and not self._down.in_use and not self.runner.down
+        gone = hung or not self.connection.connected
+        if not (gone and self.presence.running):
+            return None
+        return self._heard_broker_in if self.scenario.clocked else self.runner.node.count.round
+
     async def serve(self) -> None:
         """Run until the last round, an error or cancellation, and then say goodbye."""
         link = asyncio.create_task(self.connection.maintain())
         work = [asyncio.create_task(self._pace.run()), asyncio.create_task(self._keep_house())]
+        work += [asyncio.create_task(line.run()) for line in (self._up, self._down)]
         try:
             done, _ = await asyncio.wait([link, *work], return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
@@ -154,6 +174,7 @@ class NodeAgent:
                 task.cancel()
             if self._executor:
                 self._executor.close()
+            self._up.flush()
             self._leaving = True  # or hearing our own farewell would make us deny it
             try:
                 # A clean disconnect sends no will.
@@ -215,8 +236,31 @@ class NodeAgent:
             self.announce()
             self._estimates.on_connect()
         else:
+            if self.now() - self._heard_broker_at < 2 * self._liveness.beat:
+                self._heard_broker_in = self.runner.node.count.round
             self.presence.forget()
+            self.telemetry.forget_heartbeats()
+            for line in self._up, self._down:
+                line.clear()
         self._pace.wake()
+
+    def _slow_down(self) -> None:
+        for line in self._up, self._down:
+            line.suffer(self.runner.condition.slowness)
+
+    def _publish(self, topic: str, payload: bytes, *, qos: int = 0, retain: bool = False) -> bool:
+        if not (self._up.in_use and self.connection.connected):
+            return self.connection.publish(topic, payload, qos=qos, retain=retain)
+        send = partial(self.connection.publish, topic, payload, qos=qos, retain=retain)
+        return self._up.put(len(topic) + len(payload), send)
+
+    def _on_slowed_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if self._down.in_use and topic != self._routes.control:  # `clear` must work
+            self._down.put(
+                len(topic) + len(payload), partial(self._on_message, topic, payload, retained)
+            )
+        else:
+            self._on_message(topic, payload, retained)
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if (sender := self._routes.senders.get(topic)) is not None:
@@ -233,7 +277,9 @@ class NodeAgent:
             self.sensor.receive(topic, payload, retained, settled)
 
     def _on_json(self, peer: str | None, payload: bytes, retained: bool) -> None:
-        self._heard_broker_at = self.now()
+        self._heard_broker_at, self._heard_broker_in = self.now(), self.runner.node.count.round
+        if peer == self.name and not retained:
+            self.telemetry.heartbeat_came(payload, self.host.clock.now())
         if self._leaving:
             return
         if peer is None:
@@ -266,7 +312,8 @@ class NodeAgent:
 
     def _publish_status(self, qos: int) -> None:
         self._renewed_at = self.clock_reading()
-        self.connection.publish(self._routes.status, self._status, qos=qos, retain=True)
+        if self._publish(self._routes.status, self._status, qos=qos, retain=True):
+            self.telemetry.heartbeat_left(self._status, self.host.clock.now())
 
     def start(self) -> None:
         self._rewire()
@@ -287,6 +334,7 @@ class NodeAgent:
 
     def _enter_condition(self, was_down: bool, was_mute: bool) -> None:
         condition = self.runner.condition
+        self._slow_down()
         if condition.mute and not was_down:
             self._mute_since = self.now()
         elif not was_mute:
@@ -318,7 +366,7 @@ class NodeAgent:
 
     def _broadcast(self, message: State) -> None:
         payload = self.scenario.codec.encode(message)
-        if self.connection.publish(self._routes.state, payload):
+        if self._publish(self._routes.state, payload):
             self.runner.counts["sent_bytes"] += len(payload)
 
     def tally(self) -> dict[str, Any]:

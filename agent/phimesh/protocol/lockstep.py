@@ -11,6 +11,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from phimesh.core.messages import Refused, State
 from phimesh.core.mixing import far_ahead
@@ -55,11 +56,7 @@ class Lockstep:
             for peer in scenario.network.neighbours(agent.name)
         }
         self._senders = {p: self._peers[p] for p in scenario.network.in_neighbours(agent.name)}
-        self._period = scenario.network.period
-        self._graphs = [
-            {p: self._peers[p] for p in scenario.network.in_neighbours(agent.name, t)}
-            for t in range(self._period)
-        ]
+        self._heard_in = partial(scenario.network.in_neighbours, agent.name)
         self._leader: State | None = None  # a message that shows the network far ahead
         self._newcomer = agent.options.crashed_at is None
         self._needed: set[str] = set()
@@ -87,7 +84,7 @@ class Lockstep:
             sender.reached, sender.incarnation, sender.absent = sent, message.incarnation, False
             if sent < t:  # a sender that has reached this round is not waited for
                 sender.heard_at = self._agent.now()
-        if (news or not message.again) and name in self._graphs[sent % self._period]:
+        if (news or not message.again) and name in self._heard_in(sent):
             self._hold(name, sender, message)
         if self._needed and sender.reached >= t:
             self._needed.discard(name)
@@ -203,7 +200,8 @@ class Lockstep:
 
     def _missing(self, t: int) -> set[str]:
         self._needed.clear()
-        for name, sender in self._graphs[t % self._period].items():
+        for name in self._heard_in(t):
+            sender = self._senders[name]
             if sender.faults and sender.is_down(t):
                 sender.due_back, sender.absent = True, False
             elif sender.reached >= t:

@@ -6,13 +6,14 @@ Every driver runs its nodes through this: the agent, and the round-by-round simu
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from phimesh.core.arrays import Array
 from phimesh.core.messages import Presence, Refused, State, Status
 from phimesh.core.node import Node
 from phimesh.core.oracle import Cost
-from phimesh.faults.base import Condition, Fate, Fault
+from phimesh.faults.base import Condition, Fate, Fault, Occasion
 from phimesh.faults.injector import Injector
 from phimesh.scenario.model import BuiltScenario
 
@@ -58,7 +59,7 @@ class NodeRunner:
         self._config, self._codec, self._incarnate = scenario.config, scenario.codec, incarnate
         cost = cost or scenario.problem.cost(scenario.network.index[name])
         self._cost = injector.wrap(cost) if injector else cost
-        self._forgets = False
+        self._forgets, self._folder = False, scenario.raw.folder
         self._complaints: Counter[tuple[str, str]] = Counter()
         self._past_queries = 0
         self.node = self._boot()
@@ -117,8 +118,18 @@ class NodeRunner:
     def begin(self) -> tuple[State, State]:
         """The node's state, and its broadcast. They differ only if a fault makes it lie."""
         self.counts["sent"] += 1
+        if self.condition.lies:
+            x = self.node.method.x.copy()
+            message = self.node.begin(self._pretend)
+            assert self.injector is not None
+            return replace(message, x=x), self.injector.distort(message)
         message = self.node.begin()
         return message, self.injector.distort(message) if self.injector else message
+
+    def _pretend(self, t: int, value: Array, heard: Mapping[str, Array]) -> Array:
+        for lie in self.condition.lies:
+            value = lie(Occasion(t, value, heard, self._config.setting.constraint, self._folder))
+        return value
 
     def deliver(self, sender: str, message: State) -> None:
         """Pass a message through its link's faults, and on to the node."""

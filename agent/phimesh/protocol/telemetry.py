@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_left
-from collections import Counter
+from collections import Counter, deque
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,22 @@ from phimesh.core.messages import State
 from phimesh.scenario.model import BuiltScenario
 
 DURATION_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.0075, 0.0125, 0.025, 0.05, 0.125, 0.5, 1.25, 5)
+TRIP_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
+MAX_HEARTBEATS_AWAY = 1000
+
+
+class Histogram:
+    def __init__(self, edges: tuple[float, ...]) -> None:
+        self._edges, self._counts, self._total = edges, [0] * (len(edges) + 1), 0.0
+
+    def add(self, seconds: float) -> None:
+        self._counts[bisect_left(self._edges, seconds)] += 1
+        self._total += seconds
+
+    def tally(self) -> tuple[list[tuple[str, int]], float]:
+        """The count up to each edge, and the sum, as Prometheus has them."""
+        edges = [*(str(float(edge)) for edge in self._edges), "+Inf"]
+        return list(zip(edges, accumulate(self._counts), strict=True)), self._total
 
 
 class Telemetry:
@@ -22,15 +39,28 @@ class Telemetry:
         self._scenario = scenario
         self._unscored: list[State] | None = [] if scored else None
         self._regret, self._scored = 0.0, 0
-        self._durations = [0] * (len(DURATION_BUCKETS) + 1)
-        self._seconds = 0.0
+        self._durations, self._round_trips = Histogram(DURATION_BUCKETS), Histogram(TRIP_BUCKETS)
+        self._heartbeats: deque[tuple[bytes, float]] = deque()
+
+    def heartbeat_left(self, status: bytes, now: float) -> None:
+        if len(self._heartbeats) < MAX_HEARTBEATS_AWAY:
+            self._heartbeats.append((status, now))
+
+    def heartbeat_came(self, status: bytes, now: float) -> None:
+        """They come back in order, so any of another status that left before it were lost."""
+        if any(sent == status for sent, _ in self._heartbeats):
+            while (heartbeat := self._heartbeats.popleft())[0] != status:
+                pass
+            self._round_trips.add(now - heartbeat[1])
+
+    def forget_heartbeats(self) -> None:
+        self._heartbeats.clear()
 
     def note(self, message: State, now: float) -> None:
         """A round has begun."""
         seconds, self.begun_at = now - self.begun_at, now
         if seconds < math.inf:
-            self._durations[bisect_left(DURATION_BUCKETS, seconds)] += 1
-            self._seconds += seconds
+            self._durations.add(seconds)
         if self._unscored is not None:
             self._unscored.append(message)
             if len(self._unscored) >= BLOCK_ROUNDS:
@@ -57,8 +87,8 @@ class Telemetry:
     def tally(self) -> dict[str, Any]:
         return {
             "missed_ticks": self.missed_ticks,
-            "durations": list(self._durations),
-            "duration_seconds": self._seconds,
+            "durations": self._durations.tally(),
+            "round_trips": self._round_trips.tally(),
             "regret": self._regret if self._scored else None,
             "average_regret": self._regret / self._scored if self._scored else None,
         }

@@ -169,4 +169,6 @@ def graphs(run: StoredRun) -> Plate:
         one.set(xlim=(-1.25, 1.25), ylim=(-1.25, 1.25), aspect="equal", title=f"graph {k + 1}")
         one.set_axis_off()
     caption = f"The graphs are used in turn. There are {len(cycle)}." if len(cycle) > 1 else ""
+    if run.layout.get("moves"):
+        caption = "The graphs never repeat. These are those of the first rounds."
     return Plate("graphs", "Graphs", caption or "One graph serves in every round.", figure)

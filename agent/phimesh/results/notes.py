@@ -1,11 +1,13 @@
 """What a reader of a run's summary should be told in words."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from phimesh.advice.residuals import POOR_FIT_ADVICE
 from phimesh.core.estimate import DOUBTS, SUSPICIONS
 from phimesh.errors import listed
+from phimesh.results.connectivity import LONG_ROUNDS
 
 MAX_COORDINATES = 12
 DRAINED_FRACTION = 0.5
@@ -81,6 +83,14 @@ def notes(summary: dict[str, Any]) -> list[str]:
             "so the step α/φ grows until the decisions bounce between the walls of Ω. "
             'mixing.kind = "robust" makes up for lost messages.'
         )
+    if (apart := summary.get("disconnected_rounds") or 0) >= LONG_ROUNDS:
+        said.append(
+            f"The graphs did not connect the nodes for {apart:,} rounds on end, so each part "
+            "followed its own costs. Raise network.range, or add links."
+        )
+    if any(re.match(r"lie .*mode=", fault["description"]) for fault in summary["faults"]):
+        cure = "" if summary["mixing"] == "trimmed" else ' mixing.kind = "trimmed" bears liars.'
+        said.append(f"The nodes that lie are left out of the figures.{cure}")
     said += diagnosis_in_words(summary.get("diagnosis") or (), summary["method"])
     skips = summary["method"] == "trust-region"
     for kind, words in (

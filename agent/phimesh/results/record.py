@@ -13,6 +13,7 @@ import numpy as np
 from phimesh.core.arrays import Array
 from phimesh.faults.kinds import Fault, Join
 from phimesh.results.claims import claim_for
+from phimesh.results.connectivity import Connectivity
 from phimesh.results.diagnosis import Diagnosis, failed_share
 from phimesh.results.folder import FORMAT, cell, write_csv, write_json
 from phimesh.results.invariants import Invariants, absences
@@ -38,6 +39,8 @@ class Span:
     description: str
     start: int
     stop: int | None
+    observed: bool = False
+    """Whether it really happened, with nobody having asked phimesh for it."""
 
     @classmethod
     def of(cls, fault: Fault) -> Self:
@@ -55,6 +58,9 @@ class Record:
         self._first_rounds: Array
         self.rewind()
         self.spans = {str(k): Span.of(fault) for k, fault in enumerate(scenario.spec.faults)}
+        faults = scenario.faults.items()
+        self.liars = {key: set(fault.named_nodes()) for key, fault in faults if fault.deceives}
+        """The nodes that lie during each span."""
         self.listeners: list[Callable[[Block], None]] = []
         self._names = [_quoted(name) for name in scenario.nodes]
         self.begin(folder, force)
@@ -82,10 +88,15 @@ class Record:
     def add_block(self, block: Block) -> None:
         """Take whole rounds. Rows of these or earlier rounds are dropped from now on."""
         self._assembler.released = max(self._assembler.released, int(block.rounds[-1]) + 1)
-        self.scorer.add(block)
+        honest = self._without_liars(block)
+        self.scorer.add(block, honest=honest)
+        self.connectivity.advance(*block.rounds[[0, -1]].tolist())
         self.sensing.add_block(block)
         self.invariants.add(block)
-        self.diagnosis.add(block)
+        if len(
+            judged := honest.select(np.asarray(honest.live.any(axis=1))) if self.liars else block
+        ):
+            self.diagnosis.add(judged)
         live = block.live
         firsts = np.where(live.any(axis=0), block.rounds[live.argmax(axis=0)], np.nan)
         self._first_rounds = np.fmin(self._first_rounds, firsts)
@@ -95,6 +106,17 @@ class Record:
         if self.folder is not None:
             self._write_rows(self.folder / "trajectory.csv", block)
 
+    def _without_liars(self, block: Block) -> Block:
+        if not self.liars:
+            return block
+        phi, x = block.phi.copy(), block.x.copy()
+        for key, nodes in self.liars.items():
+            span = self.spans[key]
+            rows = (block.rounds >= span.start) & (block.rounds < (span.stop or np.inf))
+            where = np.outer(rows, [node in nodes for node in self.nodes])
+            phi[where] = x[where] = np.nan
+        return Block(block.rounds, phi, x)
+
     def rewind(self) -> None:
         """Score from round 0, as when the network has started again."""
         scenario = self.scenario
@@ -102,6 +124,7 @@ class Record:
         for _ in self.nodes[len(scenario.nodes) :]:
             self.scorer.admit()
         self.invariants: Invariants = Invariants(scenario, self.nodes)
+        self.connectivity: Connectivity = Connectivity(scenario.network)
         self.diagnosis: Diagnosis = Diagnosis(scenario)
         self._assembler = Assembler(len(self.nodes), scenario.problem.dimension, scenario.rounds)
         self._first_rounds = np.full(len(self.nodes), np.nan)
@@ -155,6 +178,7 @@ class Record:
             "skipped_readings": getattr(scenario.problem, "skipped", {})
             or _skipped(tallies.values()),
             "faults": self._faults(),
+            "disconnected_rounds": self.connectivity.longest if scenario.network.moves else None,
             "nodes": {
                 name: self._node(i, tallies.get(name, {})) for i, name in enumerate(self.nodes)
             },
@@ -181,7 +205,8 @@ class Record:
         faults = self.scenario.spec.faults
         excuses = [a for f in faults for a in absences(f.kind, f.start, f.stop, f.named_nodes())]
         for span in list(self.spans.values())[len(faults) :]:
-            excuses += absences(span.description.partition(" ")[0], span.start, span.stop)
+            if not span.observed:
+                excuses += absences(span.description.partition(" ")[0], span.start, span.stop)
         return self.invariants.close(tallies, excuses, self.scorer.rounds, real_speed or 0.0)
 
     def _faults(self) -> list[dict[str, Any]]:
@@ -215,7 +240,7 @@ class Record:
     def layout(self) -> dict[str, Any]:
         """What a report needs of the scenario, so that it never runs the scenario's code."""
         graphs = [[list(link) for link in graph] for graph in self.scenario.network.graphs]
-        return {**self.sensing.layout(), "graphs": graphs}
+        return {**self.sensing.layout(), "graphs": graphs, "moves": self.scenario.network.moves}
 
 
 def _quoted(name: str) -> str:

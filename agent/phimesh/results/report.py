@@ -55,7 +55,7 @@ def verdict_rows(verdicts: Verdicts) -> list[dict[str, object]]:
 def _outcome(summary: dict[str, Any]) -> dict[str, list[dict[str, object]]]:
     faults = [
         {
-            "fault": fault["description"],
+            "fault": fault["description"] + " (it really happened)" * fault.get("observed", 0),
             "from round": fault["start"],
             "to round": "the end" if fault["stop"] is None else fault["stop"],
             "time to recover": recovery_in_words(fault, summary["rounds"]),

@@ -23,6 +23,9 @@ class Block:
     def live(self) -> Mask:
         return ~np.isnan(self.phi)
 
+    def __len__(self) -> int:
+        return len(self.rounds)
+
     def select(self, keep: Mask | slice) -> "Block":
         return Block(self.rounds[keep], self.phi[keep], self.x[keep])
 

@@ -72,6 +72,7 @@ class Scorer:
         self.error = np.full(nodes, np.nan)
         self.phi = np.full(nodes, np.nan)
         self.x = np.full((nodes, problem.dimension), np.nan)
+        self._honest_x = self.x[:0]
         self.rounds_up = np.zeros(nodes)
         self._problem, self._rate_hz = problem, rate_hz
         self._regret, self._scored = np.zeros((2, nodes))
@@ -111,7 +112,9 @@ class Scorer:
         self._squared_error = longer(self._squared_error, 0)
         self._measured, self.rounds_up = longer(self._measured, 0), longer(self.rounds_up, 0)
 
-    def add(self, block: Block, truth: Truth | None = None) -> None:
+    def add(self, whole: Block, truth: Truth | None = None, honest: Block | None = None) -> None:
+        """`honest` is the same block without the nodes that lie, which count only as being up."""
+        block, up = honest or whole, whole.live
         live, times = block.live, block.rounds / self._rate_hz
         named = slice(self._known_nodes)
         truth = truth or self._problem.truth(block.rounds, live[:, named])
@@ -137,16 +140,15 @@ class Scorer:
 
         worst_error = largest(errors)
         self._final_error.add(block.rounds, worst_error)
-        count = live.sum(axis=1)
-        mean = np.nansum(block.x, axis=1) / count[:, None]
+        mean = _ratio(np.nansum(block.x, axis=1), live.sum(axis=1)[:, None])
         self._add_objective(block.rounds, mean)
         table = np.column_stack(
             [
                 block.rounds,
                 times,
-                count,
-                np.nansum(block.phi, axis=1),
-                -largest(-block.phi),
+                up.sum(axis=1),
+                np.nansum(whole.phi, axis=1),
+                -largest(-whole.phi),
                 largest(norm(block.x - mean[:, None])),
                 -largest(-averages),
                 _ratio(np.nansum(averages, axis=1), np.isfinite(averages).sum(axis=1)),
@@ -159,8 +161,9 @@ class Scorer:
         )
         self.series.add(table)
         self.latest = dict(zip(self.columns, table[-1].tolist(), strict=True))
-        self.rounds, self.rounds_up = int(block.rounds[-1]) + 1, self.rounds_up + live.sum(axis=0)
-        self.phi, self.x, self.error = block.phi[-1], block.x[-1], errors[-1]
+        self.rounds, self.rounds_up = int(block.rounds[-1]) + 1, self.rounds_up + up.sum(axis=0)
+        self.phi, self.x, self.error = whole.phi[-1], whole.x[-1], errors[-1]
+        self._honest_x = block.x[-1][live[-1]]
 
     def _add_objective(self, rounds: Integers, mean: Array) -> None:
         if (due := rounds >= self._objective_from).any():
@@ -177,8 +180,8 @@ class Scorer:
 
     @property
     def solution(self) -> list[float] | None:
-        """The mean of the live nodes' last decisions."""
-        live = self.x[~np.isnan(self.phi)]
+        """The mean of the honest, live nodes' last decisions."""
+        live = self._honest_x
         return (
             np.clip(live.mean(axis=0), live.min(axis=0), live.max(axis=0)).tolist()
             if len(live)

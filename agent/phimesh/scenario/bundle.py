@@ -26,6 +26,8 @@ _CODE_KEYS = (
     "problem.misfit",
     "problem.live.decode",
     "constraint.project",
+    "network.graphs",
+    "network.positions",
     "method.name",
 )
 
@@ -103,11 +105,12 @@ def _references(keys: dict[str, Any]) -> list[tuple[dict[str, Any], str, str, st
     """The table, key, file and Python name of each key that names a file or holds a callable."""
     found = []
     metrics = [f"problem.metrics.{name}" for name in keys.get("problem", {}).get("metrics") or ()]
-    for dotted in (*_DATA_KEYS, *_CODE_KEYS, *metrics):
+    modes = [f"faults.{k}.mode" for k in range(len(keys.get("faults", ())))]
+    for dotted in (*_DATA_KEYS, *_CODE_KEYS, *metrics, *modes):
         *tables, key = dotted.split(".", 2)
-        holder = keys
+        holder: Any = keys
         for table in tables:
-            holder = holder.get(table) or {}
+            holder = holder[int(table)] if isinstance(holder, list) else holder.get(table) or {}
         value = holder.get(key)
         if callable(value):
             found.append((holder, key, "", getattr(value, "__name__", "callable")))

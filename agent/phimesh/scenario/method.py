@@ -17,7 +17,7 @@ from phimesh.core.sets import Box, Constraint
 from phimesh.core.sets.projection import TOLERANCE, Projection
 from phimesh.errors import InputError, describe, listed, suggest
 from phimesh.inputs.code import resolve
-from phimesh.methods import METHODS
+from phimesh.methods import METHODS, load_method
 from phimesh.problems.base import Problem
 from phimesh.scenario.method_keys import MethodSpec
 from phimesh.scenario.schema import Spec
@@ -53,10 +53,20 @@ def build_config(
         limits=problem.inequalities[0].count if problem.inequalities else 0,
         period=network.period,
         seed=spec.seed,
+        tolerate=1 if spec.mixing.tolerate is None else spec.mixing.tolerate,
         options=_options(spec, method, problem, omega, network),
     )
     mixing = MixingRule(False, 0.0, 0.0, method.doubly_stochastic, spec.mixing.resolution)
-    if spec.mixing.kind == "robust":
+    if spec.mixing.kind == "trimmed":
+        mixing = replace(mixing, tolerate=setting.tolerate)
+    elif (
+        method.combine is not Method.combine
+        and "heard" in inspect.signature(method.combine).parameters
+    ):
+        raise InputError(
+            f'mixing.kind: {method.__name__} defines combine(), which needs "trimmed".'
+        )
+    elif spec.mixing.kind == "robust":
         floor = method.floor if spec.mixing.floor is None else spec.mixing.floor
         leak = 0.0 if method.conserves_sum else spec.mixing.leak
         mixing = replace(mixing, robust=True, floor=floor, leak=leak)
@@ -102,7 +112,7 @@ def _find_method(name: str | type, folder: Path) -> type[Method]:
     if isinstance(name, str) and ":" not in name and not name.endswith(".py"):
         if name not in METHODS:
             raise InputError(f"method.name: there is no method {name!r}. {suggest(name, METHODS)}")
-        return METHODS[name]
+        return load_method(name)
     found = resolve(name, "method.name", folder)
     if not (isinstance(found, type) and issubclass(found, Method)) or inspect.isabstract(found):
         raise InputError(f"method.name: {name} must subclass phimesh.Method and define update().")
@@ -183,7 +193,7 @@ def _options(
 ) -> dict[str, Any]:
     """The built-in methods have keys of their own, and the user's have a table."""
     keys, m = spec.method, len(omega.center)
-    if method not in METHODS.values():
+    if not method.__module__.startswith("phimesh.methods."):
         return keys.options
     if method.tracks:
         return tracker_options(spec, problem, network)

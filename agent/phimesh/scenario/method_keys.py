@@ -27,7 +27,8 @@ class MethodSpec(Section):
 
 
 class MixingSpec(Section):
-    kind: Literal["robust", "plain"] = "robust"
+    kind: Literal["robust", "plain", "trimmed"] = "robust"
     floor: Annotated[float, Field(ge=0, lt=1)] | None = None
     leak: Annotated[float, Field(ge=0, lt=1)] = 0.001
+    tolerate: Annotated[int, Field(ge=0, le=10_000)] | None = None
     resolution: Annotated[float, Field(ge=1e-12, lt=1e15)] | None = None

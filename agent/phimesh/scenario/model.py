@@ -86,7 +86,9 @@ class BuiltScenario:
         if isinstance(problem, SensorsSpec):
             self.sensors = sensors.sensor_rows(problem, raw.folder, spec.network.nodes)
         positions = {name: row.coordinates for name, row in self.sensors.items()}
-        self.network = build_network(spec.network, positions, spec.seed, raw.folder)
+        self.network = build_network(
+            spec.network, positions, spec.seed, raw.folder, spec.rate_hz, spec.rounds
+        )
         self.nodes = self.network.nodes
         if self.sensors and not self.sensors.keys() & self.nodes:
             raise InputError(
@@ -156,7 +158,16 @@ class BuiltScenario:
                 heard_by = ", ".join(self.network.out_neighbours(source))
                 return f"there is no link {source} → {target}. {source} sends to {heard_by}."
         mixes_decision = self.config.method.mixes_decision
-        return fault.flaw(ScenarioFacts(self.problem.has_sensor, mixes_decision, rewires, injected))
+        return fault.flaw(
+            ScenarioFacts(
+                self.problem.has_sensor,
+                mixes_decision,
+                rewires,
+                injected,
+                self.problem.dimension,
+                self.raw.folder,
+            )
+        )
 
     def require_node(self, name: str) -> str:
         if name not in self.network.index:
@@ -194,6 +205,10 @@ class BuiltScenario:
         ]
         if config.mixing.resolution is not None:
             shared.append(config.mixing.resolution)
+        if config.mixing.tolerate is not None:
+            shared.append(["trimmed", config.mixing.tolerate])
+        if config.mixing.robust and self.network.sums_by_link:  # earlier releases sum by graph
+            shared.append("sums by link")
         return digest(shared) % 2**32
 
     @cached_property
@@ -203,7 +218,7 @@ class BuiltScenario:
 
     @cached_property
     def codec(self) -> StateCodec:
-        nodes, degree = self.network.index, max(self.network.max_degree)
+        nodes, degree = self.network.index, self.network.most_receivers
         return StateCodec(
             self.fingerprint,
             self.problem.dimension,

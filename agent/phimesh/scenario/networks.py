@@ -12,14 +12,16 @@ from phimesh.core.arrays import Array
 from phimesh.core.draws import generator
 from phimesh.core.network import Link, Network
 from phimesh.errors import InputError, listed, suggest
-from phimesh.field_types import MAX_NAME_LENGTH, Edge, Name, Number, Positive, Section
-from phimesh.inputs.code import existing
+from phimesh.field_types import MAX_NAME_LENGTH, Code, Edge, Name, Number, Positive, Section
+from phimesh.inputs.code import existing, resolve
+from phimesh.scenario import moving
 from phimesh.tables.table import Table
 
 MAX_NODES = 10_000
 MAX_LINKS = 1_000_000
 # Up to this size the default topology is complete, and past it exponential.
 SMALL_NETWORK = 8
+WALKING_SPEED = 0.1
 
 
 class NetworkSpec(Section):
@@ -28,28 +30,38 @@ class NetworkSpec(Section):
         | Annotated[list[Name], Field(min_length=1, max_length=MAX_NODES)]
         | None
     ) = None
-    graphs: Annotated[list[list[Edge]], Field(min_length=1, max_length=1000)] | None = None
+    graphs: Annotated[list[list[Edge]], Field(min_length=1, max_length=1000)] | Code | None = None
     links: str | None = None
     topology: Literal["ring", "complete", "exponential", "random", "radio"] | None = None
     degree: Annotated[int, Field(ge=1, le=MAX_NODES)] | None = None
     period: Annotated[int, Field(ge=1, le=1000)] = 2
     range: Positive | None = None
-    positions: list[list[Number]] | None = None
+    positions: list[list[Number]] | Code | None = None
+    speed: Positive | None = None
     patience: Positive = 5.0
     rewire: bool = False
 
 
 def build_network(
-    spec: NetworkSpec, sensors: Mapping[str, Array], seed: int, folder: Path
+    spec: NetworkSpec,
+    sensors: Mapping[str, Array],
+    seed: int,
+    folder: Path,
+    rate_hz: float,
+    rounds: int | None,
 ) -> Network:
     """`sensors` are the names and positions in the sensors file, if there is one."""
     given = [key for key in ("graphs", "links", "topology") if getattr(spec, key) is not None]
     if len(given) > 1:
         raise InputError(f"network.{given[1]}: network.{given[0]} is set too. Keep one of them.")
+    if spec.speed is not None and spec.positions != "waypoints":
+        raise InputError('network.speed: it is for network.positions = "waypoints". Remove it.')
+    if not all(isinstance(value, list | None) for value in (spec.graphs, spec.positions)):
+        return _moving(spec, _nodes(spec, list(sensors)), seed, folder, rate_hz, rounds)
     key = f"network.{given[0] if given else 'topology'}"
     delivery = _read_links(existing(folder / spec.links, key), sensors) if spec.links else {}
     graphs: Sequence[Sequence[Link]] = [list(delivery)]
-    if spec.graphs is not None:
+    if isinstance(spec.graphs, list):
         graphs = [[(a, b) for a, b in graph] for graph in spec.graphs]
     named = dict.fromkeys(node for graph in graphs for link in graph for node in link)
     nodes = _nodes(spec, list(sensors) or sorted(named, key=naturally))
@@ -72,6 +84,26 @@ def build_network(
             f"from the rest: {listed(cut)}. {fix}."
         )
     return network
+
+
+def _moving(
+    spec: NetworkSpec, nodes: list[str], seed: int, folder: Path, rate_hz: float, rounds: int | None
+) -> Network:
+    if spec.rewire:
+        raise InputError("network.rewire: these graphs come from a function. Remove one of them.")
+    if len(nodes) > moving.MAX_MOVING_NODES:
+        raise InputError(
+            f"network.nodes: graphs that never repeat take at most {moving.MAX_MOVING_NODES} nodes."
+        )
+    if not isinstance(spec.graphs, list | None):
+        return moving.from_graphs(resolve(spec.graphs, "network.graphs", folder), nodes, rounds)
+    if spec.topology != "radio" or spec.range is None or isinstance(spec.positions, list | None):
+        raise InputError('network.positions: nodes that move need topology = "radio" and a range.')
+    if spec.positions == "waypoints":
+        positions = moving.waypoints(seed, nodes, (spec.speed or WALKING_SPEED) / rate_hz)
+    else:
+        positions = resolve(spec.positions, "network.positions", folder)
+    return moving.from_positions(positions, nodes, spec.range, rounds)
 
 
 def naturally(name: str) -> tuple[int, str]:
@@ -122,7 +154,7 @@ def generate(
 def positions_of(
     spec: NetworkSpec, nodes: Sequence[str], sensors: Mapping[str, Array], seed: int
 ) -> Array:
-    if spec.positions is not None:
+    if isinstance(spec.positions, list):
         if len(spec.positions) != len(nodes) or len(set(map(len, spec.positions))) > 1:
             raise InputError(f"network.positions: give {len(nodes)} points of the same length.")
         return np.array(spec.positions)

@@ -1,6 +1,7 @@
 """One simulation into a record: batched over its nodes where it can be, else node by node."""
 
 import contextlib
+import logging
 import time
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -8,6 +9,7 @@ from typing import Any, TypeAlias
 from phimesh.core.messages import State
 from phimesh.core.pieces import piece_rounds
 from phimesh.core.rounds import NEAR_ROUNDS
+from phimesh.faults.kinds import Trait
 from phimesh.protocol.runner import NodeRunner
 from phimesh.results.record import Record
 from phimesh.results.rows import Rows
@@ -15,6 +17,7 @@ from phimesh.sim.batched import Batch, Diverged, can_batch
 from phimesh.sim.driver import Simulation, horizon
 from phimesh.sim.unison import in_unison, run_in_unison
 
+log = logging.getLogger("phimesh")
 PROGRESS_SECONDS = 0.2
 
 Tallies: TypeAlias = dict[str, dict[str, Any]]
@@ -24,6 +27,8 @@ def simulate_into(
     record: Record, proceed: Callable[[], bool] = lambda: True
 ) -> tuple[float, Tallies]:
     """Run to the end, or until `proceed` says no. Gives the seconds taken, and the tallies."""
+    if any(Trait.NEEDS_PACKETS in fault.traits for fault in record.scenario.spec.faults):
+        log.warning("an uplink fault does nothing under this engine. Use --engine agents.")
     started, tallies = time.perf_counter(), None
     record.sensing.logs_suspects = record.folder is not None
     if in_unison(record.scenario):

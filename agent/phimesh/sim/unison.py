@@ -29,6 +29,8 @@ def in_unison(scenario: BuiltScenario) -> bool:
         and not (
             scenario.spec.faults or network.delivery or scenario.wiring or config.mixing.resolution
         )
+        and not network.moves
+        and config.mixing.tolerate is None
         and all(
             len(set(links)) == len(network.nodes) * (len(network.nodes) - 1)
             for links in network.graphs

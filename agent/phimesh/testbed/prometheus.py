@@ -14,6 +14,8 @@ LOW_MEAN_PHI = 0.65
 # Of the constraint set's largest half-width.
 DISAGREEMENT_FRACTION = 0.1
 UNBOUNDED_HALF_WIDTH = 10.0
+LOST_SHARE = 0.1
+SLOW_TRIP_SECONDS = 0.25
 
 
 def configuration(services: Mapping[str, str]) -> dict[str, Any]:
@@ -36,6 +38,13 @@ def alerts(scenario: BuiltScenario) -> dict[str, Any]:
     def lasting(seconds: int, rounds: int) -> str:
         return f"{max(seconds, math.ceil(rounds / scenario.spec.rate_hz))}s"
 
+    def messages(outcomes: str) -> str:
+        return f'sum by (node) (rate(phimesh_messages_total{{outcome=~"{outcomes}"}}[{window}]))'
+
+    def trips(part: str) -> str:
+        return f"sum by (node) (rate(phimesh_broker_round_trip_seconds_{part}[{window}]))"
+
+    window = lasting(15, 15)
     widest = float(scenario.omega.half_widths.max())
     apart = DISAGREEMENT_FRACTION * (widest if math.isfinite(widest) else UNBOUNDED_HALF_WIDTH)
     rules = [
@@ -62,6 +71,24 @@ def alerts(scenario: BuiltScenario) -> dict[str, Any]:
             f"max(phimesh_network_disagreement) > {apart:.3g}",
             lasting(10, 100),
             'A node is {{ $value | printf "%.2g" }} away from the mean of the decisions.',
+        ),
+        (
+            "MessagesLost",
+            f"{messages('lost')} / ({messages('lost|accepted')} > 0) > {LOST_SHARE}",
+            lasting(30, 30),
+            "Node {{ $labels.node }} loses {{ $value | humanizePercentage }} of its messages.",
+        ),
+        (
+            "MessagesRefused",
+            f"sum by (node, reason) (rate(phimesh_refused_messages_total[{window}])) > 0",
+            lasting(30, 30),
+            "Node {{ $labels.node }} keeps refusing messages as {{ $labels.reason }}.",
+        ),
+        (
+            "BrokerSlow",
+            f"{trips('sum')} / ({trips('count')} > 0) > {SLOW_TRIP_SECONDS}",
+            lasting(30, 30),
+            'Node {{ $labels.node }} takes {{ $value | printf "%.2g" }} s to its broker and back.',
         ),
         (
             "EstimateInDoubt",

@@ -75,6 +75,11 @@ def _sensor(dice: Dice) -> Keys:
     return keys | ({"probability": dice.one_of(CHANCES[:2])} if mode == "outlier" else {})
 
 
+def _uplink(dice: Dice) -> Keys:
+    delay, kbps = dice.one_of((20.0, 100.0, 400.0)), dice.one_of((None, 256.0, 2000.0))
+    return {"nodes": dice.minority(), "milliseconds": delay, "jitter": delay / 2, "kbps": kbps}
+
+
 def _join(dice: Dice) -> Keys:
     """The nodes come at `start`, and stay, so that the run ends with the scenario's own nodes."""
     return {"nodes": dice.minority(), "start": dice.span()["stop"], "stop": None}
@@ -115,6 +120,7 @@ DRAWERS = {
     "sensor": Drawer(_sensor),
     "broker": Drawer(lambda dice: {}),
     "join": Drawer(_join, _linked),
+    "uplink": Drawer(_uplink, _linked),
 }
 
 

@@ -13,7 +13,14 @@ Test: TypeAlias = Callable[[list[Keys]], bool]
 MAX_WHOLE_RUNS, MAX_BRIEF_RUNS = 12, 24
 MAX_LISTED_LINKS = 32
 # What makes a fault harsh, and the size below which it is left alone or, if it may be, left out.
-_SMALLEST = {"probability": 0.01, "rounds": 1, "jitter": 1, "size": 0.1, "sd": 1e-3}
+_SMALLEST = {
+    "probability": 0.01,
+    "rounds": 1,
+    "jitter": 1,
+    "size": 0.1,
+    "sd": 1e-3,
+    "milliseconds": 5,
+}
 _OPTIONAL = {"burst": 2, "drift": 0.01, "offset": 0.1}
 _KNOBS = "nodes", "stop", *_SMALLEST, *_OPTIONAL, "groups", "links"
 _LARGE = 100

@@ -21,9 +21,10 @@ from phimesh.faults.kinds.noise import LinkNoise as LinkNoise
 from phimesh.faults.kinds.partition import Partition as Partition
 from phimesh.faults.kinds.pause import Pause as Pause
 from phimesh.faults.kinds.sensor import Sensor as Sensor
+from phimesh.faults.kinds.uplink import Uplink as Uplink
 
 _OnLinks: TypeAlias = Loss | Delay | Duplicate | Garbage | LinkNoise | Partition
-_OnNodes: TypeAlias = Crash | Pause | Freeze | Join | Lie | ClockSkew | Sensor
+_OnNodes: TypeAlias = Crash | Pause | Freeze | Join | Lie | ClockSkew | Sensor | Uplink
 _Kinds: TypeAlias = _OnLinks | _OnNodes | BrokerOutage
 AnyFault: TypeAlias = Annotated[_Kinds, Field(discriminator="kind")]
 BY_KIND: dict[str, type[Fault]] = {

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from phimesh.core.estimate import DOUBTS, SensorState
+from phimesh.core.network import MovingNetwork
 from phimesh.observe.links import LinkHealth
 from phimesh.observe.page.settings import PageSettings
 from phimesh.observe.tracks import suspects, tracks
@@ -55,6 +56,7 @@ class Snapshots:
         }
         self._history: deque[tuple[float, dict[str, Any]]] = deque(maxlen=MAX_SAMPLES)
         self._joined: dict[str, list[float]] = {}
+        self._box = np.empty((0, 2))
         self._epoch = secrets.token_hex(4)
         self._samples = self._rounds = 0
         self._taken_at = -math.inf
@@ -103,6 +105,7 @@ class Snapshots:
             "control": any(status.control for status in self._watched.statuses().values()),
             "map": self._map and self._map | {"sensors": self._sensors(self._map["sensors"], up)},
             "nodes": self._nodes(up),
+            "places": self._places(),
             "tags": self._tags(up),
             "suspects": suspects(self._record, up),
             "sensors": {name: _sensor(own) for name, own in self._record.sensing.sensors().items()},
@@ -120,6 +123,19 @@ class Snapshots:
         learnt = self._record.sensing.sensors().items()
         return (
             self._joined | named | {name: own.position[:2] for name, own in learnt if own.position}
+        )
+
+    def _places(self) -> list[list[float]] | None:
+        """Where nodes that move are, within the box around all that has been seen of them."""
+        network = self._record.scenario.network
+        if not (isinstance(network, MovingNetwork) and network.positions):
+            return None
+        places = network.positions(max(self._record.scorer.rounds - 1, 0))
+        places = np.pad(places, ((0, 0), (0, 1)))[:, :2]
+        box = np.vstack([self._box, places])
+        self._box = low, high = np.array([box.min(axis=0), box.max(axis=0)])
+        return list(
+            (0.5 + (places - (low + high) / 2) / ((high - low).max() or 1)).round(4).tolist()
         )
 
     def _nodes(self, up: dict[str, bool]) -> dict[str, dict[str, Any]]:
@@ -180,13 +196,14 @@ class Snapshots:
         oldest = self._history[0][1]["time"] * rate_hz if self._history else 0
         faults: list[dict[str, Any]] = []
         for key, span in record.spans.items():
-            injected, stop = not key.isdigit(), math.inf if span.stop is None else span.stop
+            injected, stop = key[0].isalpha(), math.inf if span.stop is None else span.stop
             if (injected or span.start < record.scorer.rounds) and stop >= oldest:
                 faults.append(
                     {
                         "id": key,
                         "description": span.description[:200],
                         "injected": injected,
+                        "observed": span.observed,
                         "active": stop == math.inf if injected else record.scorer.rounds <= stop,
                         "start": span.start / rate_hz,
                         "stop": known(stop / rate_hz),

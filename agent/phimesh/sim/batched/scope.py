@@ -20,7 +20,9 @@ def can_batch(scenario: BuiltScenario) -> bool:
         vars(config.method).get("batched", False)
         and not config.limits
         and config.mixing.resolution is None
+        and config.mixing.tolerate is None
         and scenario.wiring is None
+        and not (scenario.network.moves or (scenario.network.sums_by_link and config.mixing.robust))
         and all(
             isinstance(fault, LINK_FAULTS) or (isinstance(fault, Crash) and _can_restart(scenario))
             for fault in scenario.spec.faults

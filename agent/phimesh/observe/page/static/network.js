@@ -62,6 +62,14 @@ function ring(names, width) {
   return { places, w, h, height, letters };
 }
 
+// Nodes that move, at their places in a unit square.
+function roaming(names, width, units) {
+  const layout = ring(names, width);
+  const side = Math.min(width - layout.w, layout.height - layout.h) - 8;
+  const places = units.map(([x, y]) => [width / 2 + (x - 0.5) * side, layout.height / 2 - (y - 0.5) * side]);
+  return { ...layout, places };
+}
+
 function tiles(names, width) {
   const columns = Math.ceil(width / Math.min(Math.max(Math.sqrt((width * 280) / names.length), 16), 48));
   const pitch = width / columns;
@@ -73,6 +81,7 @@ function tiles(names, width) {
 // From edge to edge of two boxes, shifted sideways so that the link back has a line of its own.
 function arrow(from, to, { w, h }, kind) {
   const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
+  if (length < h) return svg("g");
   const [dx, dy] = [(to[0] - from[0]) / length, (to[1] - from[1]) / length];
   const inset = Math.min(w / 2 / Math.abs(dx), h / 2 / Math.abs(dy)) + 3;
   const at = (along, aside) => `${from[0] + dx * along - dy * (aside + 3)} ${from[1] + dy * along + dx * (aside + 3)}`;
@@ -89,7 +98,8 @@ export function drawNetwork(state) {
   const names = Object.keys(state.nodes);
   const few = names.length <= MAX_RING_NODES;
   const width = root.clientWidth;
-  const layout = (few ? ring : tiles)(names, width);
+  const layout = state.places ? roaming(names, width, state.places) : (few ? ring : tiles)(names, width);
+  if (state.places && !few) Object.assign(layout, { w: 14, h: 14, letters: 0 });
   const { places, w, h, height, letters } = layout;
   const placeOf = new Map(names.map((name, k) => [name, places[k]]));
   for (const name of chosen) if (!placeOf.has(name)) chosen.delete(name);

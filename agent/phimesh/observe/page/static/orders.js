@@ -93,7 +93,7 @@ export function drawOrders(state, connected) {
 
   const active = state.faults.filter((fault) => fault.active);
   faultLines(active.map((fault) => fault.id)).forEach((line, k) => {
-    write(line.firstChild, active[k].description + (active[k].injected ? "" : " (scheduled)"));
+    write(line.firstChild, active[k].description + (active[k].injected ? "" : active[k].observed ? " (it really happened)" : " (scheduled)"));
     line.lastChild.hidden = !active[k].injected || !state.control;
     line.lastChild.disabled = !takesOrders();
   });

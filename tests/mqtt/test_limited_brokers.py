@@ -1,0 +1,90 @@
+"""Brokers with a hosted service's limits, as a strict gate in front of a real one."""
+
+import asyncio
+import contextlib
+import gc
+import struct
+
+import pytest
+
+import phimesh
+from phimesh.protocol.needs import broker_needs
+
+PUBLISH, SUBSCRIBE = 3, 8
+
+
+class Gate:
+    """It drops a client that breaks a limit, as AWS IoT Core does."""
+
+    def __init__(self, port, subscriptions=50):
+        self.subscribed = self.published = self.dropped = 0
+        self._port, self._most = port, subscriptions
+
+    def _allows(self, kind, body):
+        self.published += kind == PUBLISH
+        place, topics = 2, 0
+        while kind == SUBSCRIBE and place < len(body):
+            place, topics = place + 3 + struct.unpack_from("!H", body, place)[0], topics + 1
+        self.subscribed += topics
+        return topics <= 8 and self.subscribed <= self._most
+
+    async def serve(self, reader, writer):
+        answers, broker = await asyncio.open_connection("127.0.0.1", self._port)
+
+        async def answer():
+            while data := await answers.read(65536):
+                writer.write(data)
+
+        task, self.subscribed = asyncio.create_task(answer()), 0
+        with contextlib.suppress(asyncio.IncompleteReadError, ConnectionError):
+            while True:
+                head = await reader.readexactly(2)
+                while head[-1] & 128:
+                    head += await reader.readexactly(1)
+                body = await reader.readexactly(
+                    sum((b & 127) << 7 * k for k, b in enumerate(head[1:]))
+                )
+                if not self._allows(head[0] >> 4, body):
+                    self.dropped += 1
+                    break
+                broker.write(head + body)
+        task.cancel()
+        broker.close()
+        writer.close()
+
+
+@contextlib.asynccontextmanager
+async def behind(gate, scenario):
+    async with await asyncio.start_server(gate.serve, "127.0.0.1", 0) as server:
+        address = f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        async with phimesh.Agent(scenario, 1, address) as agent:
+            yield agent
+
+
+def crowd():
+    network = {"nodes": 10, "topology": "complete"}
+    return phimesh.Scenario.load(
+        "custom", {"network": network, "timing": "clocked", "rate_hz": 8.0}
+    )
+
+
+async def test_a_node_subscribes_in_small_packets_and_needs_what_check_says(private_broker):
+    gate, needs, counts = Gate(private_broker.port), broker_needs(crowd()._built), {}
+    async with behind(gate, crowd()) as agent, asyncio.timeout(60):
+        async for estimate in agent.estimates():
+            counts[estimate.round] = gate.published
+            if estimate.round >= 16:
+                break
+    assert (gate.dropped, gate.subscribed) == (0, needs.subscriptions) == (0, 20)
+    assert max(counts.values()) / max(counts) * 8 == pytest.approx(needs.sent, rel=0.3)
+
+
+async def test_a_broker_that_drops_it_for_its_subscriptions_is_named(private_broker, caplog):
+    gate = Gate(private_broker.port, subscriptions=10)
+    async with behind(gate, crowd()), asyncio.timeout(60):
+        while "Trying again" not in caplog.text:  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+    await asyncio.sleep(0)
+    gc.collect()
+    assert "when it asked for 20 subscriptions" in caplog.text and "phimesh check" in caplog.text
+    assert "never retrieved" not in caplog.text
