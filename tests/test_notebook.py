@@ -31,6 +31,21 @@ def test_one_call_finds_the_optimum(keys, best):
     assert result.solution == pytest.approx(best, abs=1e-4) and result.diagnosis == []
 
 
+def test_a_fixed_coordinate_leaves_the_others_their_scales():
+    def cost(x):
+        return (x[0] / 1e5 - 3) ** 2 + (x[1] / 1e-9 - 1.5) ** 2
+
+    result = phimesh.minimize([cost], [(0, 1e6), (1e-9, 2e-9), (3, 3)], rounds=200)
+    assert result.solution == pytest.approx([3e5, 1.5e-9, 3], rel=1e-5, abs=0)
+
+
+def test_two_lambdas_stay_two_cases():
+    costs = [lambda node, t, x: x[0] ** 2, lambda node, t, x: abs(x[0])]
+    assert (
+        phimesh.sweep(scenario(), {"problem.cost": costs}).to_frame()["problem.cost"].nunique() == 2
+    )
+
+
 def test_one_call_says_when_it_did_not(caplog):
     assert phimesh.minimize([lambda x: 7], BOX, rounds=30).diagnosis == ["stalled"]
     assert "Not solved (stalled)" in caplog.text and "method.start" in caplog.text
@@ -123,6 +138,7 @@ def test_short_names_show_where_they_differ():
 
 
 NOTEBOOK = """
+from types import SimpleNamespace
 import numpy as np
 CENTRES = np.array([1.0, 2.0])
 def away(node, x):
@@ -132,9 +148,9 @@ class Model:
         self.power = 2
     def loss(self, r):
         return abs(r) ** self.power
-model = Model()
+model, shape = Model(), SimpleNamespace(curve=np.poly1d([7, 0]))
 def cost(node, t, x, weight=1.0):
-    return weight * model.loss(away(node, x)) + 0
+    return weight * model.loss(away(node, x)) + 0 * shape.curve(1)
 """
 
 
@@ -147,6 +163,7 @@ def cost(node, t, x, weight=1.0):
         ("2.0]", "5.0]"),
         ("= 2", "= 3"),
         ("abs", "round"),
+        ("[7,", "[8,"),
     ],
 )
 def test_a_sweep_resumes_only_if_its_function_is_as_it_was(tmp_path, monkeypatch, old, new):

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from phimesh.api import Scenario, simulate
 from phimesh.core.arrays import Array
 from phimesh.core.oracle import CostError
+from phimesh.core.sets.projection import Clip
 from phimesh.errors import InputError, listed
 from phimesh.outcomes import Result
 from phimesh.problems.python import wants_rng
@@ -23,7 +24,9 @@ Cost = Callable[..., Any]
 # By default a result holds at most this many numbers, by recording only some of the rounds.
 MAX_RECORDED = 20_000_000
 # How Python and NumPy say that an array has the wrong length.
-_MISFIT = re.compile("out of bounds for axis|to unpack|broadcast|mismatch|not aligned|reshape")
+_MISFIT = re.compile(
+    "out of bounds for axis|to unpack|broadcast|mismatch|not aligned|reshape|positional arg"
+)
 
 
 def minimize(
@@ -80,7 +83,9 @@ def _try_out(scenario: Scenario) -> None:
         try:
             built.problem.cost(k).value(built.config.setting.start, 0.0)
         except CostError as error:
-            if isinstance(error.__cause__, IndexError | ValueError) and _MISFIT.search(str(error)):
+            if isinstance(error.__cause__, IndexError | TypeError | ValueError) and _MISFIT.search(
+                str(error)
+            ):
                 raise InputError(
                     f"bounds: the cost of node {node} does not fit them, as x has "
                     f"{scenario.dimension} coordinate(s): {error}. Give one for each."
@@ -149,4 +154,4 @@ def _box(bounds: Any, start: Array | None) -> Array:
 def _constraint(lower: Array, upper: Array) -> dict[str, Any]:
     if np.isfinite([lower, upper]).all() and (lower < upper).all():
         return {"kind": "box", "lower": lower, "upper": upper}
-    return {"kind": "python", "project": lambda x: np.clip(x, lower, upper)}
+    return {"kind": "python", "project": Clip(lower, upper)}

@@ -83,10 +83,10 @@ def test_run_records_a_stop_a_hung_broker_and_a_kill_and_sim_replays_them(start,
         until(lambda count=count: len(written(out)) == count)
         process.resume()
         until(lambda: "stop" in written(out)[-1])
-    children["3"].kill()
+    children["3"].terminate()
     until(lambda: len(written(out)) == 3 and last_round(out) > written(out)[2]["start"] + 10)
     run.send_signal(signal.SIGINT)
-    run.ends(status=1)
+    run.ends()
     found = summary(out)["faults"]
     assert [f["description"] for f in found] == ["freeze nodes=[2]", "broker", "crash nodes=[3]"]
     assert "(it really happened)" in run.output

@@ -51,6 +51,36 @@ CASES = {
         {"cost": lambda node, t, x: None, "method": UNTUNED, "rounds": 100},
         ["stalled", "failed_values"],
     ),
+    "trust-region, with one cost that stops working": (
+        {
+            "cost": lambda node, t, x: None if node == "1" and t > 13 else bowl(node, t, x),
+            "method": UNTUNED,
+            "rounds": 250,
+        },
+        ["stalled", "failed_values"],
+    ),
+    "trust-region, led by a node that hears no one": (
+        {
+            "method": UNTUNED,
+            "rounds": 250,
+            "network": {"nodes": 4, "topology": "ring"},
+            "faults": [{"kind": "crash", "nodes": [3], "start": 50}],
+        },
+        ["oscillating"],
+    ),
+    "trust-region, cut short in a box that is far too wide": (
+        {
+            "cost": lambda node, t, x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2,
+            "method": UNTUNED | {"start": [-20, 400]},
+            "constraint": {**BOX, "lower": -1e6, "upper": 1e6},
+            "rounds": 100,
+        },
+        ["stalled"],
+    ),
+    "trust-region, with its optimum at 0": (
+        {"options": {"best": 0.0}, "method": UNTUNED | {"start": 3}, "rounds": 150},
+        [],
+    ),
     "trust-region, with no least value": (
         {"cost": lambda node, t, x: x[0], "method": UNTUNED, "constraint": {"kind": "none"}},
         ["diverged"],

@@ -95,6 +95,8 @@ class Method(ABC):
     """Entries at the end of what it shares that cannot be below 0. Receivers refuse any that is."""
     arrived: bool | None = None
     """Whether it has found the optimum, or keeps up with it. None leaves that to the diagnosis."""
+    costs_summed: int | None = None
+    """How many nodes' costs it is minimising at present, if it knows."""
     max_relay_bytes: int = 0
     """The most that `relay` returns. With 0, neither it nor `hear` is called."""
 

@@ -232,7 +232,11 @@ class Node:
         return self.method.share(self._without_cost())
 
     def _start_again(self) -> None:
-        self._report("diverged", "the method diverged and starts again; try a smaller method.step")
+        steps = self.method.uses_smoothing or self.method.needs_gradient
+        self._report(
+            "diverged",
+            "the method diverged and starts again" + "; try a smaller method.step" * steps,
+        )
         self.method = self._config.method(self._config.setting)
 
     def _wrong_shape(self, what: str, value: object, length: int, fix: str) -> InputError:

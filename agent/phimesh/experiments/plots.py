@@ -14,6 +14,7 @@ from phimesh.experiments.tables import (
     diverged,
     in_words,
     label,
+    labels,
     trial_notes,
 )
 from phimesh.results.page import Page
@@ -41,17 +42,7 @@ BANDS = "Means over the trials, with 95% confidence intervals."
 
 
 def _value_names(cases: Sequence[Case], key: str) -> list[str]:
-    """Each case's value of one key. Two functions of one name are still two values."""
-    values = [case.values[key] for case in cases]
-    functions: dict[str, list[object]] = {}
-    for value in filter(callable, values):
-        if value not in (namesakes := functions.setdefault(str(label(value)), [])):
-            namesakes.append(value)
-    names = [str(label(value)) for value in values]
-    for k, (name, value) in enumerate(zip(names, values, strict=True)):
-        if callable(value) and len(functions[name]) > 1:
-            names[k] += f" ({functions[name].index(value) + 1})"
-    return shortened(names, 30)
+    return shortened([str(row[list(cases[0].values).index(key)]) for row in labels(cases)], 30)
 
 
 def names_of(cases: Sequence[Case], keys: Sequence[str]) -> list[str]:

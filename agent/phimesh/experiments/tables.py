@@ -20,6 +20,20 @@ def label(value: Any) -> Any:
     return getattr(value, "__name__", value)
 
 
+def labels(cases: Sequence[Case]) -> list[list[Any]]:
+    """Each case's cells. Two functions of one name, such as lambdas, are numbered."""
+    namesakes: dict[str, list[object]] = {}
+    for value in (value for case in cases for value in case.values.values() if callable(value)):
+        if value not in (known := namesakes.setdefault(str(label(value)), [])):
+            known.append(value)
+
+    def cell(value: Any) -> Any:
+        known = namesakes[str(label(value))] if callable(value) else []
+        return f"{label(value)} ({known.index(value) + 1})" if len(known) > 1 else label(value)
+
+    return [list(map(cell, case.values.values())) for case in cases]
+
+
 def diverged(case: Case) -> int:
     return sum(trial.status == "diverged" for trial in case.trials)
 
@@ -66,7 +80,7 @@ def trials_table(cases: Sequence[Case]) -> tuple[list[str], Iterator[list[Any]]]
     judged = any(case.verdicts() for case in cases)
     rows = (
         [
-            *map(label, case.values.values()),
+            *cells,
             trial.index,
             trial.seed,
             trial.status,
@@ -74,7 +88,7 @@ def trials_table(cases: Sequence[Case]) -> tuple[list[str], Iterator[list[Any]]]
             *([" ".join(failed(trial.verdicts(case.expect)))] if judged else []),
             " ".join(trial.diagnosis or ()),
         ]
-        for case in cases
+        for case, cells in zip(cases, labels(cases), strict=True)
         for trial in case.trials
     )
     return [*header, *["failed"] * judged, "diagnosis"], rows
@@ -89,21 +103,21 @@ def write_tables(folder: Path, cases: Sequence[Case]) -> None:
     keys, bounds = list(cases[0].values), ["mean", "low", "high"]
     figures = (
         [
-            *map(label, case.values.values()),
+            *cells,
             len(case.trials),
             diverged(case),
             name,
             *figure.values(),
             *(case.diagnoses().get(reason, 0) for reason in REASONS),
         ]
-        for case in cases
+        for case, cells in zip(cases, labels(cases), strict=True)
         for name, figure in case.figures().items()
     )
     header = [*keys, "trials", "diverged", "figure", *bounds, *(f"diagnosis_{r}" for r in REASONS)]
     write_csv(folder / "summary.csv", header, figures)
     curves = (
-        [*map(label, case.values.values()), name, int(t), *map(float, rest)]
-        for case in cases
+        [*cells, name, int(t), *map(float, rest)]
+        for case, cells in zip(cases, labels(cases), strict=True)
         for name in (*CURVES[1:], *case.trials[0].metrics)
         if name in case.trials[0].curves
         for t, *rest in zip(*case.curve(name), strict=True)

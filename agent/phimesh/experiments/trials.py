@@ -181,7 +181,7 @@ def trial_of(index: int, record: Record, tallies: Tallies, warnings: Sequence[st
         failed_share(record.scenario, tallies.values()),
         next((text[:500] for text in warnings if "cost failed" in text), ""),
         failures["limits"] > 0,
-        record.diagnosis.reasons(tallies.values()),
+        record.diagnosis.reasons(tallies),
         scorer.solution,
         tuple(metrics),
         record.scenario.config.method.skips_failed_values,

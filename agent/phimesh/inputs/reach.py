@@ -5,12 +5,13 @@ import dis
 import hashlib
 import inspect
 import os
+import pickle
 import random
 import sysconfig
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -80,11 +81,19 @@ def _parts(thing: Any) -> list[object]:
         case ModuleType() | type():
             return []
     if _is_own(type(thing)):
-        return [type(thing), getattr(thing, "__dict__", None)]
+        slots = [getattr(thing, name, None) for name in getattr(thing, "__slots__", ())]
+        return [type(thing), getattr(thing, "__dict__", None), *slots]
     for view in "__wrapped__", "to_numpy":  # a compiled function's source, or a table's numbers
         if hasattr(type(thing), view) or view in getattr(thing, "__dict__", ()):
             return [thing.__wrapped__ if view == "__wrapped__" else thing.to_numpy()]
-    return thing.tolist() if isinstance(thing, np.ndarray) and thing.dtype == object else []
+    if isinstance(thing, np.ndarray | np.generic):
+        return thing.tolist() if thing.dtype == object else []
+    if isinstance(thing, SimpleNamespace):
+        return [vars(thing)]
+    with contextlib.suppress(Exception):  # a library's object, such as a fitted spline
+        if not isinstance(getattr(thing, "__self__", thing), _GENERATORS):
+            return [pickle.dumps(thing)]
+    return []
 
 
 def _globals_used(code: CodeType, names: Mapping[str, object]) -> Iterator[object]:

@@ -155,6 +155,9 @@ class Supervisor:
         nodes, rounds = worker.task.nodes, self.record.scenario.rounds
         for node in nodes if worker.process.returncode or worker.crashed else ():
             self._hear(node, Announcement(state="offline"))
+        if not worker.crashed and worker.round < (rounds or math.inf):  # by SIGTERM too
+            for node in nodes:
+                self._injected.went_down(node, "crash", int(worker.round), sure=True)
         if worker.crashed:
             t = self.tallies[nodes[0]]["round"]
             log.info("round %d: node %s was killed, as the scenario says", t, nodes[0])
@@ -167,8 +170,6 @@ class Supervisor:
             self._someone_finished = True
         elif worker.process.returncode:
             self.casualties += nodes
-            for node in nodes if math.isfinite(worker.round) else ():
-                self._injected.went_down(node, "crash", int(worker.round), sure=True)
             ended = (
                 f"the process of node {listed(nodes)} ended with status {worker.process.returncode}"
             )

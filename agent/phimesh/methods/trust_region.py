@@ -20,7 +20,7 @@ from phimesh.core.health import silent_rounds
 from phimesh.core.method import Method, Setting
 from phimesh.core.oracle import CostError, Round
 from phimesh.search.batch import Batch, batch_of
-from phimesh.search.plan import layout, number_in
+from phimesh.search.plan import Stage, layout, number_in
 from phimesh.search.roll import RollCall
 from phimesh.search.search import Search
 
@@ -30,9 +30,11 @@ VALUE_BYTES = 16_384
 NODE_BYTES = 32
 # Where nodes may join, this many can be told apart.
 MOST_KNOWN_NODES = 256
-# A search has arrived if it has not moved by this part of Ω for a tenth of its time.
+# A search has arrived if it has not moved by this part of x's size for a tenth of its time.
 STILL = 1e-3
 FEWEST_STILL_PLANS = 6
+# After this many plans with no model, the cost is flat or has no values.
+MOST_BLIND_PLANS = 30
 
 
 class TrustRegion(Method):
@@ -51,8 +53,8 @@ class TrustRegion(Method):
         self.max_relay_bytes = plan_bytes + VALUE_BYTES + NODE_BYTES * (capacity + 2)
         self._allowance = 0
         self._last_centre = b"", math.nan
-        self._cost_moves = self._has_model = False
-        first = self._search.first(setting.start, setting.seed)
+        self._cost_moves, self._modelled_in = False, -math.inf
+        self._first = first = self._search.first(setting.start, setting.seed)
         self._batch = batch_of(setting.constraint, first.to_bytes())
         self._values: dict[int, bytes] = {}
         self._anchor = first, 0
@@ -84,6 +86,7 @@ class TrustRegion(Method):
         self._allowance += VALUES_PER_ROUND
         self._ask(now)
         alive = self._roll.alive(self.setting.nodes)
+        self.costs_summed = None if alive is None else len(alive)
         if alive is not None and self._values.keys() >= alive:
             if (missing := self.setting.nodes - len(self._values)) > 0:
                 now.report("left_out", f"it goes on without the costs of {missing} silent node(s)")
@@ -106,12 +109,16 @@ class TrustRegion(Method):
     def _adopt(self, batch: Batch, t: int) -> None:
         self._batch, self._values, self.x = batch, {}, batch.x
         plan, (anchor, since) = batch.plan, self._anchor
-        if np.abs(plan.x - anchor.x).max() > STILL * self._search.size(plan.x):
+        # A box may be far too wide to measure by, and so may 1 where there is none.
+        own_size = max(np.abs(plan.x).max(), STILL * np.abs(plan.x - self._first.x).max())
+        if np.abs(plan.x - anchor.x).max() > STILL * min(own_size, self._search.size(plan.x)):
             self._anchor = anchor, since = plan, t
         still = t - since > t / 10 and plan.number - anchor.number >= FEWEST_STILL_PLANS
-        self._has_model |= plan.curvature > 0
-        self.arrived = self._has_model and (still or self._cost_moves)
-        if plan.noise and self._has_model:
+        if plan.stage == Stage.STEP:
+            self._modelled_in = plan.number
+        has_model = plan.number - self._modelled_in < MOST_BLIND_PLANS
+        self.arrived = has_model and (still or self._cost_moves)
+        if plan.noise and has_model:
             self.arrived = None  # it never stands still
 
 

@@ -218,4 +218,5 @@ class NodeRunner:
             "refused": dict(self.refused),
             "failures": dict(self.failures),
             "arrived": self.node.method.arrived,
+            "costs_summed": self.node.method.costs_summed,
         }

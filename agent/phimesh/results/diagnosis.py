@@ -1,7 +1,7 @@
 """Whether a run failed to find the optimum, from its decisions alone."""
 
 from collections.abc import Collection, Mapping
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,10 @@ class Diagnosis:
         self._shrinks = method.uses_smoothing and not method.needs_gradient
         self._origin: Array | None = None
         self._first_move = self._farthest = 0.0
+        self._live: list[bool] = []
 
     def add(self, block: Block) -> None:
+        self._live = np.isfinite(block.phi[-1]).tolist()
         if self._origin is None:
             self._origin = np.nanmean(block.x[0], axis=0)
         if not self._scenario.omega.bounded:
@@ -63,14 +65,19 @@ class Diagnosis:
         )
         return np.asarray((inner & ~outer).any(axis=1), float)
 
-    def reasons(self, tallies: Collection[Mapping[str, Any]]) -> list[str]:
+    def reasons(self, tallies: Mapping[str, Mapping[str, Any]]) -> list[str]:
         """Of the first four, only the gravest is given, as it explains the others."""
-        restarted = any((tally.get("failures") or {}).get("diverged") for tally in tallies)
-        verdicts = [tally.get("arrived") for tally in tallies if tally.get("rounds")]
-        arrived = None if None in verdicts or not verdicts else any(verdicts)
-        found = "diverged" if restarted or self.runs_away else self._shape_of_the_end(arrived)
+        every = tallies.values()
+        live = [tallies.get(node, {}) for node in compress(self._scenario.nodes, self._live)]
+        verdicts = [tally.get("arrived") for tally in live]
+        if self.runs_away or any((tally.get("failures") or {}).get("diverged") for tally in every):
+            found = "diverged"
+        elif any((tally.get("costs_summed") or len(live)) < len(live) for tally in live):
+            found = "oscillating"  # those who hear a node that is cut off may well agree with it
+        else:
+            found = self._shape_of_the_end(None if None in verdicts or not live else any(verdicts))
         many = MANY_SKIPPED if self._scenario.config.method.skips_failed_values else MANY_FAILED
-        failing = failed_share(self._scenario, tallies) > many
+        failing = any(failed_share(self._scenario, [tally]) > many for tally in every)
         return [found] * bool(found) + ["failed_values"] * failing
 
     @property

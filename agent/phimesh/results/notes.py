@@ -36,7 +36,7 @@ _DIAGNOSES = {
         "The cost seems to have no least value. Bound x with [constraint].",
     ),
     "oscillating": (
-        "the decisions still swing at the end, or the nodes stay far apart",
+        "the decisions still swing at the end, or the nodes stay apart",
         "Lower method.step, or raise method.smoothing if the values are noisy." + _TUNE,
         "See that the nodes hear each other under [network] and the faults, and raise rounds.",
     ),

@@ -154,7 +154,7 @@ class Record:
         speed = float(rounds_seen / seconds) if seconds > 0 else None
         figures = self.figures()
         findings = self.findings(tallies, None if driver == "sim" else speed)
-        diagnosis = self.diagnosis.reasons(tallies.values())
+        diagnosis = self.diagnosis.reasons(tallies)
         cut_short = scenario.rounds not in (None, scorer.rounds)
         summary = {
             "format": FORMAT,

@@ -38,7 +38,7 @@ class Search:
 
     def __init__(self, omega: Constraint) -> None:
         self._omega, self._m = omega, len(omega.center)
-        self._unit = omega.half_widths if omega.bounded else np.ones(self._m)
+        self._unit = omega.units
         self._bounds = np.array(omega.bounds) / self._unit
 
     def first(self, start: Array, seed: int) -> Plan:

@@ -45,6 +45,11 @@ class Constraint(ABC):
         return bool(np.isfinite(self.half_widths).all())
 
     @property
+    def units(self) -> Array:
+        """A length for each coordinate, dividing by which changes no projection."""
+        return self.half_widths if self.bounded else np.ones_like(self.center)
+
+    @property
     def inner_radius(self) -> float:
         """r: the radius of the largest ball about the centre that fits, within Ω's own plane."""
         return float(self.half_widths.min())

@@ -1,6 +1,7 @@
 """`python`: a set that is known only through the user's projection onto it."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -15,12 +16,30 @@ from phimesh.field_types import Code
 TOLERANCE = 1e-6
 
 
+@dataclass(frozen=True, eq=False)
+class Clip:
+    """The projection onto a box in which a coordinate may be fixed, or have no limit."""
+
+    lower: Array
+    upper: Array
+
+    def __call__(self, x: Array) -> Array:
+        return np.clip(x, self.lower, self.upper)
+
+
 class Projection(Constraint):
     """With no known size it cannot be shrunk, so each query is projected instead."""
 
     def __init__(self, function: Callable[..., Any], dimension: int) -> None:
         self._function = function
         self.center = self.project(np.zeros(dimension))
+
+    @property
+    def units(self) -> Array:
+        if not isinstance(clip := self._function, Clip):
+            return super().units
+        half = (clip.upper - clip.lower) / 2
+        return np.where((half > 0) & (half < np.inf), half, np.maximum(np.abs(self.center), 1))
 
     def project(self, x: Array) -> Array:
         if x.ndim > 1:

@@ -48,6 +48,8 @@ class Lie(NodeFault):
     def flaw(self, facts: ScenarioFacts) -> str | None:
         if self.deceives and not facts.mixes_decision:
             return 'this method mixes no decision to lie about. Use the mode "wild".'
+        if not self.deceives and self.point is not None:
+            return 'point: a wild lie has none. Add mode = "target".'
         if self.deceives and self.nodes is None:
             return "nodes: missing. Say which nodes lie."
         if self.mode == "target" and self.point is None:
