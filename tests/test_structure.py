@@ -30,7 +30,7 @@ LAYERS = [
     {"outcomes"},
     {"api"},
     {"agent", "one_call"},
-    {"paper", "testbed", "__init__"},
+    {"paper", "testbed", "board", "__init__"},
     {"cli"},
     {"__main__"},
 ]

@@ -13,7 +13,7 @@ from phimesh.version import __version__
 
 COMMANDS = (
     *("run", "sim", "sweep", "chaos", "node", "monitor", "fault"),
-    *("check", "calibrate", "init", "compose", "report", "paper"),
+    *("check", "calibrate", "init", "compose", "device", "report", "paper"),
 )
 
 
