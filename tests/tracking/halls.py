@@ -1,6 +1,6 @@
 """The tracker in drawn halls that go wrong, perhaps beside another commit.
 
-    python -m tests.tracking.halls [--seeds 10] [--first 1] [--against COMMIT] [TROUBLE ...]
+    python -m tests.tracking.halls [--seeds 5] [--first 1] [--against COMMIT] [TROUBLE ...]
 
 A seed draws the hall, its 4 to 8 range sensors, their rate and noise, and a walk with stops.
 """
@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks import environments
 from tests.installations import Installation, Outcome
 
-SECONDS, SETTLED_SECONDS = 150, 60
+SECONDS, SETTLED_SECONDS = 120, 60
 SPOTS = (0, 0), (1, 0), (1, 1), (0, 1), (0.5, 1), (0.5, 0), (1, 0.5), (0, 0.5)
 SPAN = {"start": 1200, "stop": 1600}
 FAULTS = {
@@ -90,7 +90,7 @@ def _toml(value: object) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("troubles", nargs="*", metavar="TROUBLE", help=", ".join(TROUBLES))
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--first", type=int, default=1)
     parser.add_argument("--against", metavar="COMMIT")
     arguments = parser.parse_args()

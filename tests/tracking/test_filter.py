@@ -75,6 +75,14 @@ def test_a_late_reading_is_set_against_where_the_target_then_was():
     np.testing.assert_allclose(imm.mean, before, atol=0.005)
 
 
+def test_late_word_that_the_target_has_set_off_does_not_send_it_the_other_way():
+    imm = started([20.0])
+    take(imm, DT, np.eye(2), [0.0, 0.0])
+    imm.update(DT - 0.5, np.array([1.0, 0.0]), 1.0, NOISE**2)
+    imm.blend()
+    assert imm.mean[0] > 0 and imm.mean[2] > 0
+
+
 def test_an_outlier_moves_nothing():
     imm = settled()
     take(imm, imm.time + DT, np.eye(2), [imm.time + DT, 10.0])

@@ -63,6 +63,16 @@ def test_the_last_four_of_twelve_nodes_carry_on(tmp_path):
     assert outcome.rmse(10) < 0.12 and not outcome.flagged.any()
 
 
+@pytest.mark.slow
+def test_sd_covers_the_turns_that_late_readings_cannot_yet_show(tmp_path):
+    def shuttle(t):
+        return 0.15 + abs(t / 4.5 % 1.4 - 0.7), 0.4
+
+    room = Installation(seconds=18, path=shuttle)
+    outcome = room.track(tmp_path, {"faults": [{"kind": "delay", "rounds": 10}]})
+    assert outcome.misleading <= 0.02 and outcome.flagged.mean() < 0.5
+
+
 def test_loss_and_delay(tmp_path):
     faults = [LOSS, {"kind": "delay", "rounds": 1, "jitter": 2}]
     room = Installation(seconds=30, spoil=lambda t, a, v: v + 0.75)

@@ -20,6 +20,8 @@ SWITCHES_PER_SECOND = 0.05
 OUTLIER_ODDS = 0.01
 # A velocity is a fair guess for this long after the last reading, and then fades as quickly.
 COAST_SECONDS = 1.0
+# Even a nimble target has moved in a straight line for this long.
+STRAIGHT_SECONDS = 0.1
 
 
 class ImmFilter:
@@ -77,11 +79,18 @@ class ImmFilter:
         """
         back = self.time - time
         row = np.concatenate([slope, -back * slope])
-        link = self._covariances @ row
-        spread = link @ row
+        innovation = level - self._means @ row
+        if back > STRAIGHT_SECONDS:
+            # It says little of the present velocity, whose error is then noise too (Schmidt, 1966).
+            m = self._m
+            link = self._covariances[..., :m] @ slope
+            spread = link[:, :m] @ slope + back**2 * (self._covariances[:, m:, m:] @ slope @ slope)
+        else:
+            link = self._covariances @ row
+            spread = link @ row
         if back:
             spread += self._q * (abs(back) ** 3 / 3 * slope.dot(slope))
-        innovation, total = level - self._means @ row, spread + variance
+        total = spread + variance
         fit = np.exp(innovation * innovation / (-2 * total)) + 1e-100
         self._weights *= (fit * np.sqrt(variance / total) + self._odds) ** share
         gain = link / (spread + variance / share * (1 + self._odds / fit))[:, None]

@@ -30,6 +30,8 @@ class Stream:
         self.heard_at = first.time
         self.gap: float | None = None
         self.stale = setup.stale or FIRST_STALE_SECONDS
+        self.latency = 0.0
+        """How old its latest reading was when it was used."""
         self.share = 1.0
         """How much of an independent reading the latest is."""
         self.variance = (setup.noise or setup.priors.first_noise) ** 2

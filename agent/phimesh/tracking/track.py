@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from phimesh.core.arrays import Array, Mask, apply, dot, inverse, norm
-from phimesh.tracking.calibration import ENOUGH_FRAMES, Calibration, Readings
+from phimesh.tracking.calibration import ENOUGH_FRAMES, Calibration, Fit, Readings
 from phimesh.tracking.imm import ACCELERATIONS, ImmFilter
 from phimesh.tracking.integrity import AGREEMENT
 from phimesh.tracking.setup import Measurement, Setup
@@ -53,6 +53,7 @@ class Track:
         self._start(0.0, start, np.diag(setup.omega.half_widths**2))
         self._lasting = np.zeros(self._m)  # the variances that the filter knows nothing of
         self._power = np.zeros(self._m + 1)  # for signal strength: Σ power · (position, 1)
+        self._latency = 0.0  # of most sensors
         self._misfit = 1.0  # of the sensors as a whole
         self._doubted_until = dict.fromkeys(HOLD_SECONDS, -math.inf)
         self._seen_until = self._fixed_until = -math.inf
@@ -65,7 +66,9 @@ class Track:
         return self._filter.position(time)
 
     def sd(self, time: float) -> Array:
-        variances = self._lasting + self._filter.variances(time)
+        # No filter can know of a turn that its readings have yet to bring word of.
+        unheard = (FIRST_SPEED * self._setup.length / 2 * self._latency) ** 2
+        variances = self._lasting + unheard + self._filter.variances(time)
         return np.minimum(np.sqrt(abs(variances)), self._widths)
 
     def lost(self, time: float) -> bool:
@@ -85,11 +88,11 @@ class Track:
             return
         setup, imm = self._setup, self._filter
         streams, readings = zip(*usable[-READINGS_PER_AXIS * max(self._m, 2) :], strict=True)
+        for stream, reading in usable:
+            stream.latency = now - reading.time
         # Until a sensor has reported twice, it is taken to be as slow as the slowest that has.
-        for stream in (s for s in self.streams.values() if not s.gap):
-            stream.stale = max(
-                (s.stale for s in self.streams.values() if s.gap), default=stream.stale
-            )
+        for new in (stream for stream in self.streams.values() if not stream.gap):
+            new.stale = max((s.stale for s in self.streams.values() if s.gap), default=new.stale)
         # A direction that goes unseen for hours must not take the digits from the others.
         if self.lost(now) or imm.covariance.trace() > 1e3 * self._widths.dot(self._widths):
             self._acquiring = True
@@ -124,10 +127,9 @@ class Track:
             return None
         fresh, elapsed = time > self._snapshot_at, min(now - self._checked_at, 1e3)
         self._checked_at, self._snapshot_at = now, time
-        snapshot, x = (
-            Snapshot(setup, site, streams, time, self._filter.mean[m:]),
-            self._inside(time),
-        )
+        self._latency = statistics.median_high(stream.latency for stream in streams)
+        snapshot = Snapshot(setup, site, streams, time, self._filter.mean[m:])
+        x = self._inside(time)
         fit = snapshot.fit(x)
         judged = (snapshot.behind == 0) & np.isfinite(fit.residual) & (fresh and len(streams) > m)
         fit = fit.finite()
@@ -138,21 +140,10 @@ class Track:
         beyond = fit.slope @ (x + step - setup.omega.project(x + step))
         outside = bool(dot(beyond, beyond / snapshot.noise) > m * APART_SIGMAS**2 * site.misfit)
         typical = self._judge(streams, judged, -fit.residual - fit.slope @ step, site, outside)
-
-        _, covariance, gain = snapshot.gauss_newton(fit, variance, robust=False)
-        self._lasting = covariance.diagonal() * (1 - (1 - LASTING) / self._misfit)
-        self._lasting += site.variances(fit, snapshot.readings.rows, gain)
-        best, worst = np.linalg.eigvalsh(covariance)[[0, -1]]
-        fixed = len(streams) >= m and worst < BLIND * best
+        self._raise(now, outside=outside, poor_fit=self._disagree(streams))
+        fixed = self._weigh_geometry(snapshot, fit, variance, site, now)
         expiries = sorted(stream.heard_at + stream.stale for stream in streams)
         self._fixed_until = expiries[-m] + CHECK_SECONDS if fixed else -math.inf
-        meeting = len(streams) == m and not setup.convex and worst > MEETING * best
-        self._raise(
-            now,
-            ambiguous=site.rivalled or meeting,
-            outside=outside,
-            poor_fit=self._disagree(streams),
-        )
 
         centroid = self._pull_to_centroid(snapshot.readings, elapsed)
         surprised = 2 * (fit.residual**2 > APART_SIGMAS**2 * variance).sum() >= len(streams)
@@ -249,6 +240,18 @@ class Track:
         all_but_the_worst = misfits[: max(len(streams) - 1, self._m + 1)]
         self._misfit = max(statistics.geometric_mean(all_but_the_worst or [1]), site.misfit)
         return typical
+
+    def _weigh_geometry(
+        self, snapshot: Snapshot, fit: Fit, variance: Array, site: Calibration, now: float
+    ) -> bool:
+        """Note the error that the sensors' places allow. Returns whether they fix a position."""
+        _, covariance, gain = snapshot.gauss_newton(fit, variance, robust=False)
+        self._lasting = covariance.diagonal() * (1 - (1 - LASTING) / self._misfit)
+        self._lasting += site.variances(fit, snapshot.readings.rows, gain)
+        best, worst = np.linalg.eigvalsh(covariance)[[0, -1]]
+        meeting = len(variance) == self._m and not self._setup.convex and worst > MEETING * best
+        self._raise(now, ambiguous=site.rivalled or meeting)
+        return bool(len(variance) >= self._m and worst < BLIND * best)
 
     def _disagree(self, streams: Sequence[Stream]) -> bool:
         noise = statistics.fmean(stream.variance for stream in streams)
