@@ -66,7 +66,7 @@ def test_it_shows_where_one_more_sensor_helps(check):
         (ROOM.replace(",z", ",ofset"), [], "'ofset' is not used. Did you mean 'offset'"),
         (ROOM.replace("\n", ",7\n").replace("z,7", "z,Z"), [], "columns 4 and 5 are both 'z'"),
         (ROOM.replace(",z", ","), [], "column 4 has no heading"),
-        (ROOM + "Total,16,12,8\n", [], "no valid readings: Total"),
+        (ROOM + "Total,16,12,8\n", [], "'Total' is taken for a total"),
     ],
 )
 def test_warnings(check, sensors, sets, words):
@@ -120,8 +120,8 @@ def test_a_clock_that_was_never_set_is_named(check):
 
 
 def test_a_row_that_is_no_sensor_is_named_even_if_it_has_no_place(check):
-    with pytest.raises(phimesh.InputError, match="line 6: x of the sensor 'Total' is ''"):
-        check(ROOM + "Total,,,\n")
+    with pytest.raises(phimesh.InputError, match="line 6: x of the sensor 'spare' is ''"):
+        check(ROOM + "spare,,,\n")
 
 
 def test_the_empty_columns_of_a_spreadsheet_are_not_worth_a_warning(check):

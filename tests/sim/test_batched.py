@@ -168,10 +168,6 @@ def test_restarts_that_overlap(outages):
         )
 
 
-def test_the_tracker_gives_the_same_bits_in_a_batch():
-    assert_batch_is_the_nodes(phimesh.Scenario.load("walk", {"rounds": 100}))
-
-
 def test_a_recording_with_gaps_under_the_papers_method():
     crash = {"kind": "crash", "nodes": ["door"], "start": 30, "stop": 50}
     keys = {"rounds": 100, "method": {"name": "zeroth-order"}, "faults": [crash]}

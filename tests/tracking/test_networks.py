@@ -22,7 +22,7 @@ def test_one_tracker_for_all_gives_the_numbers_of_one_for_each_node(tmp_path, mo
     monkeypatch.setattr(single, "in_unison", lambda built: False)
     apart = phimesh.simulate(scenario)
     np.testing.assert_array_equal(apart.x, together.x)
-    np.testing.assert_allclose(apart.phi, together.phi)
+    np.testing.assert_array_equal(apart.phi, together.phi)
     for key in ("messages", "sensors", "flagged"):
         assert apart.summary[key] == together.summary[key]
 

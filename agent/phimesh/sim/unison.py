@@ -52,9 +52,9 @@ def run_in_unison(record: Record, proceed: Callable[[], bool]) -> dict[str, dict
     relayed, end, piece = [0] * len(names), horizon(scenario), piece_rounds(*shape)
     for start in range(0, end, piece):
         times = np.arange(start, min(start + piece, end))
-        xs = np.empty((len(times), *shape))
+        phis, xs = np.empty((len(times), len(names))), np.empty((len(times), *shape))
         for t in times.tolist():
-            xs[t - start] = first.x
+            phis[t - start], xs[t - start] = phi.ravel(), first.x
             for i, (node, now) in enumerate(zip(nodes, rounds, strict=True)):
                 now._begin(t, 0.0)
                 if payload := node.relay(now):
@@ -62,14 +62,15 @@ def run_in_unison(record: Record, proceed: Callable[[], bool]) -> dict[str, dict
             if t % stride == 0:
                 for name, estimate in zip(names, first.estimates(names, t), strict=True):
                     record.sensing.add_estimate(name, estimate)
-            exchange.mix(t, phi, xs[None, t - start])  # only to count the messages: φ stays 1
+            # For the count of messages, and for φ, which is 1 but for the nodes' own rounding.
+            phi = config.mixing.leaked(exchange.mix(t, phi, xs[None, t - start])[..., :1])
             news = sorted(reading for node in nodes for reading in node.readings.drain())
             for node in nodes if news else ():
                 for reading in news:
                     node.readings.add(reading)
                 node.readings.drain()
             first.step(t, news)
-        record.add_block(Block(times, np.ones(xs.shape[:2]), xs))
+        record.add_block(Block(times, phis, xs))
         if not proceed():
             break
     done = {"rounds": t + 1, "sent": t + 1, "failures": {}}
