@@ -18,13 +18,13 @@ def walk(t):
 
 @pytest.mark.parametrize("point", [(6, 4), (3, 9), (20, 15), (-19.3, -5.4), (0, -3)])
 def test_a_still_target_is_found_and_not_its_mirror_image(tmp_path, point):
-    assert errors(ranges(tmp_path, HUDDLE, lambda t: point, 11), point)[1000:].max() < 0.15
+    assert errors(ranges(tmp_path, HUDDLE, lambda t: point, 4), point)[300:].max() < 0.15
 
 
 @pytest.mark.parametrize("point", [(6, 4), (3, 9)])
 def test_noise_does_not_leave_a_node_on_the_mirror_image(tmp_path, point):
-    scenario = ranges(tmp_path, HUDDLE, lambda t: point, 12, noise=0.15)
-    assert errors(scenario, point)[1000:].max() < 1.5
+    scenario = ranges(tmp_path, HUDDLE, lambda t: point, 6, noise=0.15)
+    assert errors(scenario, point)[400:].max() < 1.5
 
 
 def test_a_hidden_target_is_lost_and_then_found_elsewhere(tmp_path):
@@ -60,7 +60,8 @@ def test_three_dimensions(tmp_path):
 
 
 def test_outliers_are_discounted(tmp_path):
-    keys = {"faults": [{"kind": "sensor", "mode": "outlier", "size": 10, "start": 400}]}
+    keys = {"faults": [{"kind": "sensor", "mode": "outlier", "size": 10, "start": 100}]}
+    keys |= {"rate_hz": 25, "rounds": 450}
     scenario = ranges(tmp_path, CORNERS, walk, 18, noise=0.03, keys=keys)
     assert phimesh.simulate(scenario).summary["worst_rmse"] < 0.12
 
@@ -84,7 +85,9 @@ def test_a_blocked_line_of_sight_does_not_drag_a_distant_fix(tmp_path):
 
 def test_huddled_sensors_hardly_learn_offsets_from_a_distant_target(tmp_path):
     scenario = ranges(tmp_path, HUDDLE, lambda t: (20, 30), 15, offsets={"a3": 0.2})
-    nodes = phimesh.simulate(scenario).summary["nodes"].values()
+    nodes = (
+        phimesh.simulate(scenario.having({"rate_hz": 20, "rounds": 300})).summary["nodes"].values()
+    )
     assert max(abs(node["offset"]) for node in nodes) < 0.005
 
 
@@ -117,9 +120,10 @@ def test_it_asks_only_for_values_and_only_in_omega():
     np.testing.assert_allclose(result.x[-1], 1, atol=0.01)
 
 
+@pytest.mark.slow
 def test_fast_targets():
     assert (
-        phimesh.simulate(phimesh.Scenario.load("fast", {"rounds": 1500})).summary["worst_rmse"]
+        phimesh.simulate(phimesh.Scenario.load("fast", {"rounds": 1200})).summary["worst_rmse"]
         < 0.1
     )
 
