@@ -1,5 +1,6 @@
 """A scenario with every default filled in, and copies of its files: one that travels."""
 
+import filecmp
 import shutil
 from pathlib import Path
 from typing import Any
@@ -85,6 +86,12 @@ def bundle_names(scenario: BuiltScenario) -> list[str]:
     """What `write_bundle` writes."""
     places = input_files(scenario).values()
     return [SCENARIO_FILE, *(f"{FILES_FOLDER}/{place.as_posix()}" for place in places)]
+
+
+def unchanged_copies(scenario: BuiltScenario, folder: Path) -> list[Path]:
+    """The files in a folder that `write_bundle` would write again just as they are."""
+    copies = {folder / FILES_FOLDER / to: source for source, to in input_files(scenario).items()}
+    return [c for c, source in copies.items() if c.is_file() and filecmp.cmp(c, source, False)]
 
 
 def named_files(keys: dict[str, Any]) -> list[str]:

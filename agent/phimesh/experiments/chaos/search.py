@@ -14,7 +14,14 @@ from phimesh.experiments.sweep import Progress
 from phimesh.results.claims import claim
 from phimesh.results.ownership import bundle_in
 from phimesh.results.verdicts import refuse_unknowable
-from phimesh.scenario.bundle import SCENARIO_FILE, as_recorded, bundle_names, sources, write_bundle
+from phimesh.scenario.bundle import (
+    SCENARIO_FILE,
+    as_recorded,
+    bundle_names,
+    sources,
+    unchanged_copies,
+    write_bundle,
+)
 from phimesh.scenario.identity import Identity
 from phimesh.scenario.model import RawScenario
 
@@ -87,7 +94,8 @@ class Search:
     def _write_failure(self, folder: Path, schedule: Schedule) -> None:
         place = folder / str(schedule.seed)
         scenario = with_faults(self.raw, schedule.shrunk).build()
-        claim(place, bundle_names(scenario), bundle_in(place), True, sources(scenario))
+        earlier = [*bundle_in(place), *unchanged_copies(scenario, place)]
+        claim(place, bundle_names(scenario), earlier, True, sources(scenario))
         write_bundle(scenario, place)
 
     @property
