@@ -49,6 +49,21 @@ async def test_cancelling_at_any_step_of_a_connect_leaves_no_error_in_the_loop(p
     assert not [error for error in errors if "Exception in callback" in error["message"]]
 
 
+async def test_a_stop_with_an_answer_unsent_leaves_no_error_in_the_loop(
+    private_broker, monkeypatch
+):
+    async def cancelled_while_acknowledging(_self, client, _topics):
+        client._client.publish("t", b"")
+        asyncio.current_task().cancel()
+
+    errors = []
+    asyncio.get_running_loop().set_exception_handler(lambda _, context: errors.append(context))
+    monkeypatch.setattr(Connection, "_subscribe", cancelled_while_acknowledging)
+    connection = Connection(private_broker.address, "c", {}, print, who="c")
+    await asyncio.wait([asyncio.create_task(connection.maintain())], timeout=DEADLINE_SECONDS)
+    assert not errors
+
+
 async def test_a_socket_is_not_closed_while_it_is_handed_to_the_loop(private_broker, monkeypatch):
     entered, descriptors = threading.Event(), queue.Queue()
 

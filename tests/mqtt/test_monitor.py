@@ -146,7 +146,8 @@ def test_the_folder_of_live_sensors_replays(tmp_path, start, private_broker, spy
         for node, row in scenario.sensors.items():
             centimetres = 100 * math.dist(row.coordinates, [2, 1, 1])
             spy.publish(f"tele/{node}/SENSOR", json.dumps({"SR04": {"Distance": centimetres}}))
-        return (out / "readings.csv").exists() and len(table(out / "readings.csv")) > 200
+        files = out / "readings.csv", out / "trajectory.csv"
+        return all(file.exists() and len(table(file)) > 200 for file in files)
 
     until(publish)
     process.terminate()

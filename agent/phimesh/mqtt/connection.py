@@ -2,7 +2,7 @@
 
 aiomqtt connects, subscribes and keeps the line alive. Messages bypass its queue and its futures and
 go through the paho client inside it. Those at QoS 0 go straight to and from paho's socket, unless
-it has TLS. That makes a round much cheaper. It rests on three private names, and if one of them is
+it has TLS. That makes a round much cheaper. It rests on private names, and if one of them is
 missing, the public calls are used.
 """
 
@@ -133,9 +133,8 @@ class Connection:
         self._failure = asyncio.get_running_loop().create_future()
         self._asked_for, self._subscribing = set(), False
         if isinstance(ended := getattr(client, "_disconnected", None), asyncio.Future):
-            ended.add_done_callback(
-                lambda _: ended.cancelled() or ended.exception()
-            )  # or it is logged
+            # An exception that nobody has fetched would be logged.
+            ended.add_done_callback(lambda _: ended.cancelled() or ended.exception())
         if (paho := _paho_inside(client)) is None:
             async with client:
                 await self._subscribe(client, list(self._subscriptions))
@@ -198,9 +197,10 @@ class Connection:
         self, client: aiomqtt.Client, paho: Paho, failure: asyncio.Future[None]
     ) -> None:
         paho.on_publish, paho.on_socket_register_write = None, None  # so paho writes at once
-        _heed_cancellation()
-        # aiomqtt may still have a writer on its way to the loop. Left there, it would spin.
+        # aiomqtt may still have a writer on its way to the loop. Left there, it would spin, and
+        # the socket must not be closed before it has arrived.
         await asyncio.sleep(0)
+        _heed_cancellation()
         if sock := paho.socket():
             self._write(paho, sock.fileno())
         self._bare = bare = sock if type(sock) is socket.socket else None
