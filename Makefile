@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest --numprocesses=logical --maxprocesses=4 --dist=worksteal
 PHIMESH_WEB_PORT ?= 0
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 
-.PHONY: run up test test-slow test-containers lint bench clean
+.PHONY: run up test test-slow test-long test-containers lint bench clean
 
 run: $(VENV)/.installed
 	$(BIN)/phimesh run --web-port $(PHIMESH_WEB_PORT) $(ARGS)
@@ -22,6 +22,9 @@ test: $(VENV)/.developing
 
 test-slow: $(VENV)/.developing
 	$(PYTEST) -m slow $(ARGS)
+
+test-long: $(VENV)/.developing
+	$(PYTEST) -m long $(ARGS)
 
 test-containers: $(VENV)/.developing
 	$(BIN)/pytest tests/containers $(ARGS)

@@ -119,6 +119,7 @@ def test_toml_and_python_blocks_parse(page):
         tomllib.loads(code) if language == "toml" else ast.parse(code)
 
 
+@pytest.mark.slow
 def test_verdicts_in_python(capsys):
     exec(blocks("experiments.md", "python")[0], {})
     assert capsys.readouterr().out == "True\nTrue\n0 {} []\n"

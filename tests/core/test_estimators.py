@@ -92,7 +92,7 @@ def test_advice_for_one_value_a_round_fits_the_set(kind, noise):
     assert not list(advice(scenario.having(cure)._built))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", beyond.NOISE)
 def test_each_estimator_bears_noise(name):
     case = beyond.NOISE[name]

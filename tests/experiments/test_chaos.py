@@ -98,7 +98,7 @@ def test_a_search_that_makes_no_sense_is_refused_before_any_work(tmp_path, examp
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_robust_mixing_survives_ten_schedules(tmp_path):
     keys = sets(rounds=2000, expect__final_error=1.5)
     output = command("chaos", "custom", *keys, "--seeds=10", "--out", tmp_path)

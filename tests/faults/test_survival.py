@@ -17,7 +17,7 @@ def test_robust_mixing_comes_through(case):
     assert bias <= 0.055
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_measured_radio_links(recordings):
     worst, bias = centres.worst_and_bias(
         phimesh.simulate(phimesh.Scenario.load(recordings / "grenoble.toml"))

@@ -128,7 +128,7 @@ def test_fast_targets():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_outdoor_recording_with_loss(recordings):
     keys = {"faults": [{"kind": "loss", "probability": 0.3}]}
     scenario = phimesh.Scenario.load(recordings / "uwb-outdoor.toml", keys)

@@ -23,7 +23,7 @@ def test_it_finds_the_optimum_and_raises_no_alarm(name, caplog):
     assert not caplog.records
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", beyond.LIMITS)
 def test_each_case_at_full_length(name):
     case = beyond.LIMITS[name]

@@ -124,7 +124,7 @@ def test_a_thousand_coordinates_fit_in_a_message():
     assert simulation.runners["1"].node.method.x == pytest.approx(np.full(1000, 2.5), abs=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("kind", "limit"), [("noisy", 0.05), ("drift", 0.3), ("jumps", 0.4)])
 def test_noise_and_a_moving_optimum(kind, limit):
     problem = draw(kind, 5)

@@ -26,6 +26,7 @@ def node(start, private_broker):
     return node
 
 
+@pytest.mark.slow
 def test_eight_agents_meet_junk_a_kill_and_a_broker_restart(node, private_broker, spy):
     private_broker.stop()
     port, options = free_port(), [*CLOCKED, *sets(method__step=0.01)]

@@ -143,7 +143,7 @@ def test_too_few_file_descriptors_are_explained(start):
     assert re.search(r"file descriptors.*ulimit -n", run.output)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_indoor_recording_through_a_broker(tmp_path, recordings):
     output = command("run", recordings / "uwb-indoor.toml", "--out", tmp_path)
     assert "8 nodes in 8 process" in output

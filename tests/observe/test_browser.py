@@ -81,6 +81,7 @@ def two_tags_in_a_room(folder, seconds=300):
     return folder / "room.toml"
 
 
+@pytest.mark.slow
 def test_tags_move_on_a_phones_map_and_markup_stays_text(browser, run, tmp_path):
     url = address(run(two_tags_in_a_room(tmp_path), "--web-plan", tmp_path / "plan.svg"))
     with visiting(browser, url, **PHONE) as page:
@@ -144,7 +145,7 @@ def test_beyond_loopback_the_printed_address_carries_the_token(browser, run):
         assert "token" not in page.url
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_one_of_500_nodes_can_be_found_and_crashed(browser, run):
     keys = sets(network__nodes=500, timing="clocked", rate_hz=1, rounds=600, control="true")
     url = address(run("custom", *keys))

@@ -102,6 +102,7 @@ def test_force_spares_the_users_files_in_a_stored_folder(tmp_path, stored):
     assert_only_the_users_files_outlast_force(out, [n for n in names if not (out / n).exists()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["sweep", "chaos"])
 def test_force_spares_the_users_files_when_a_long_job_begins_anew(tmp_path, call):
     CALLS["simulate"](tmp_path)

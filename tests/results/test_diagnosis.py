@@ -127,7 +127,7 @@ def test_the_terminal_and_the_report_say_it_and_the_status_stays(tmp_path):
     assert {row["diagnosis_oscillating"] for row in table(tmp_path / "c/summary.csv")} == {"2"}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", sorted(set(example_names()) - {"live", "testbed", "wind"}))
 def test_no_example_has_a_diagnosis(name):
     assert phimesh.simulate(phimesh.Scenario.load(name)).diagnosis == []

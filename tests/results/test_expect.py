@@ -26,6 +26,7 @@ def verdicts(expect, **keys):
     return phimesh.simulate(phimesh.Scenario.load("quartic", keys)).summary["expect"]
 
 
+@pytest.mark.slow
 def test_sim_prints_faults_and_verdicts_and_exits_with_3(tmp_path):
     faults = "[{kind='pause', nodes=[2], start=100, stop=120}, {kind='broker', start=999}]"
     keys = sets(rounds=300, faults=faults, expect="{final_error=1e-6, consensus_error=9}")
@@ -161,6 +162,7 @@ def test_a_sweep_fails_if_one_trial_does_and_other_limits_need_no_new_trials(tmp
         assert len(again.finished) == kept
 
 
+@pytest.mark.slow
 def test_a_sweep_says_that_its_cost_fails(tmp_path):
     (tmp_path / "c.py").write_text(
         "def never(node, t, x):\n    return 1 / 0\n"

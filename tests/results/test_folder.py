@@ -66,6 +66,7 @@ def test_names_stay_text(tmp_path):
     assert "<script>" not in page and "<b>" not in page and "&lt;script&gt;" in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("verb", "number"), [("sim", signal.SIGINT), ("run", signal.SIGTERM)])
 def test_an_interruption_leaves_a_valid_folder(tmp_path, start, verb, number):
     out = tmp_path / "out"

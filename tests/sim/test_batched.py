@@ -122,13 +122,14 @@ def check(keys):
         assert_batch_is_the_nodes(phimesh.Scenario(keys))
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(scenarios())
 def test_a_batch_gives_the_numbers_of_the_nodes(keys):
     check(keys)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @settings(max_examples=250)
 @given(scenarios())
 def test_so_it_does_in_many_more_scenarios(keys):

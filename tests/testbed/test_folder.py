@@ -118,6 +118,7 @@ def test_what_cannot_run_is_refused_before_anything_is_written(compose, tmp_path
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_only_force_replaces_a_testbed_and_it_leaves_nothing_stale(compose, tmp_path):
     compose("custom", "--locked")
     (tmp_path / "out/.env").write_text("mine")

@@ -185,6 +185,7 @@ def test_a_node_speaks_to_home_assistant_of_its_own_tags_only(tmp_path):
         eventually(lambda: listener.heard == said_by("b")[:-1])
 
 
+@pytest.mark.slow
 def test_a_node_that_is_admitted_as_the_docs_say_joins_and_is_followed(tmp_path, start):
     keys, out = {"network.rewire": True, "rate_hz": 10, "control": True}, tmp_path / "out"
     write_testbed(RawScenario.read("live").having(keys).build(), out, locked=True, force=False)

@@ -106,13 +106,13 @@ def test_a_still_tag_stays_put_when_calibration_begins(tmp_path, late):
     assert np.linalg.norm(x - room.place(0), axis=-1).max() < 0.2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_tag_that_lies_still_for_minutes_does_not_drift(tmp_path):
     room = Installation(seconds=360, seed=1, path=lambda t: (0.25, 0.7))
     assert room.track(tmp_path, {"rate_hz": 10}).rmse(300) < 0.1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_tag_that_one_sensor_has_heard_for_long_is_found_again(tmp_path):
     room = Installation(
         seconds=1220, hz=1, spoil=lambda t, a, v: v if a == "a" or t > 1200 else None

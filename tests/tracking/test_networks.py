@@ -48,13 +48,13 @@ def test_old_news_is_not_taken_for_the_present(tmp_path, fault):
     assert outcome.rmse(26) < 0.15 and not outcome.flagged[outcome.time > 27].any()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(2))
 def test_random_faults_mislead_nobody(tmp_path, seed):
     assert chaos.tracking_failure(seed) is None
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_last_four_of_twelve_nodes_carry_on(tmp_path):
     doomed = {f"x{k}": (k / 7, k % 2) for k in range(8)}
     crash = {"kind": "crash", "nodes": list(doomed), "start": 40}

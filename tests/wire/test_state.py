@@ -69,6 +69,7 @@ def test_a_bad_message_is_counted_under_its_reason(change, reason):
     assert receiver.refused == {reason: 1}
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.sampled_from([*msgpack.unpackb(pair()[0]), "withheld", "closed", "value", "again"]), VALUES
