@@ -73,7 +73,7 @@ def on_network(name: str, **keys: Any) -> float:
 
 
 def main(seed: int = 1) -> None:
-    print("| Lie | Robust | Trimmed | Trimmed, homes close together |\n|---|---|---|---|")
+    print("| Lie | Robust | Trimmed | Trimmed, optima close together |\n|---|---|---|---|")
     for name, lie in {"None": {}, **LIES}.items():
         cases = ("robust", False), ("trimmed", False), ("trimmed", True)
         cells = (f"{with_liars(lie, *case, seed=seed):.2f}" for case in cases)

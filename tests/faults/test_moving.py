@@ -50,7 +50,8 @@ def test_waypoints_keep_their_speed_and_their_square():
     path = np.array([positions(t) for t in range(1300)])
     steps = np.linalg.norm(np.diff(path, axis=0), axis=2)
     assert 0 <= path.min() < 0.1 and 0.9 < path.max() <= 1
-    assert steps.max() < 0.05 + 1e-9 and np.median(steps) == pytest.approx(0.05)
+    assert steps.min() > 0 and steps.max() < 0.055
+    assert np.median(steps) == pytest.approx(0.05, rel=0.05)
     assert positions(10**12).shape == (2, 2)
 
 

@@ -91,11 +91,12 @@ def waypoints(seed: int, nodes: Sequence[str], speed: float) -> Callable[[int], 
     def stretch(node: str, k: int) -> tuple[Array, Array]:
         first, last = (generator(seed, "stretch", node, k + end).random(2) for end in (0, 1))
         rng, points, marks = generator(seed, "waypoints", node, k), [first], [0.0]
-        while marks[-1] < STRETCH - 3:  # which leaves room for two more legs
+        while marks[-1] + math.dist(points[-1], last) < STRETCH:
             points.append(rng.random(2))
             marks.append(marks[-1] + math.dist(*points[-2:]))
         marks.append(marks[-1] + math.dist(points[-1], last))
-        return np.array(marks), np.transpose([*points, last])
+        # The last legs overshoot a little, so all are walked that much faster.
+        return np.array(marks) * (STRETCH / marks[-1]), np.transpose([*points, last])
 
     def positions(t: int) -> Array:
         k, distance = divmod(t * speed, STRETCH)
