@@ -125,7 +125,7 @@ def test_verdicts_in_python(capsys):
     assert capsys.readouterr().out == "True\nTrue\n0 {} []\n"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_fault_experiment_ends_as_its_guide_says(tmp_path):
     page = "guides/fault-experiment.md"
     steps = [shlex.split(block.replace("\\\n", ""))[1:] for block in blocks(page, "sh")]

@@ -27,6 +27,7 @@ def test_every_registered_kind_has_a_way_to_be_drawn():
     assert set(kinds_for(load("demo", **EVERYTHING)._built)) == set(KINDS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 1234])
 @pytest.mark.parametrize(
     ("example", "keys", "absent"),

@@ -11,6 +11,7 @@ from tests.live import command, sets, summary, table
 BALANCED = {"network": {"nodes": 6, "topology": "ring"}, "method.step": 0.1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "keys"),
     [
@@ -45,6 +46,7 @@ def test_the_batched_path_agrees_with_the_nodes(example, keys, use_nodes):
     assert alone.summary["nodes"]["1"]["queries"] == results[0].summary["nodes"]["1"]["queries"]
 
 
+@pytest.mark.slow
 def test_a_batch_that_diverges_late_is_taken_over_by_the_nodes(use_nodes):
     keys = BALANCED | {"rounds": 1200, "method.name": "gradient-tracking", "method.step": 0.2}
     scenario = phimesh.Scenario.load("targets", keys | {"method.schedule": "constant"})
@@ -95,6 +97,7 @@ def test_a_trial_that_diverges_is_reported():
     ]
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_unless_its_scenario_has_changed(tmp_path):
     scenario, vary = phimesh.Scenario.load("custom", {"rounds": 30}), {"method.step": [0.1, 0.2]}
     with pytest.raises(phimesh.RunError, match="stopped after"):

@@ -9,6 +9,7 @@ from phimesh.results.notes import notes
 from tests import centres, chaos
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", centres.CASES)
 def test_robust_mixing_comes_through(case):
     faults, limit = centres.CASES[case]

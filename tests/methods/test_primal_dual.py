@@ -118,6 +118,7 @@ def test_it_needs_limits():
         phimesh.Scenario.load("custom", {"method.name": "primal-dual"})
 
 
+@pytest.mark.slow
 def test_the_chargers_give_the_same_over_mqtt_and_from_their_folder(tmp_path):
     keys = sets(rounds=120, problem__query_noise=1e-5, problem__options__supply=24)
     command("run", "chargers", *keys, "--processes=1", "--report", "--out", tmp_path / "run")

@@ -139,6 +139,7 @@ async def test_a_cut_connection_leaves_a_retained_will_and_a_clean_end_leaves_no
     assert await drained(watcher, late) == [(*WILL, True)]
 
 
+@pytest.mark.slow
 @on_both
 async def test_a_silent_client_gets_its_will_when_the_keep_alive_runs_out_and_comes_back(bench):
     watcher, now = await bench.client("a/+"), asyncio.get_running_loop().time

@@ -70,6 +70,7 @@ def test_tls_with_a_client_certificate_and_a_login(tmp_path, secure):
     assert "s3cret" not in output + "".join(path.read_text() for path in out.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

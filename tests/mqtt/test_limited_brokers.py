@@ -79,6 +79,7 @@ async def test_a_node_subscribes_in_small_packets_and_needs_what_check_says(priv
     assert max(counts.values()) / max(counts) * 8 == pytest.approx(needs.sent, rel=0.3)
 
 
+@pytest.mark.slow
 async def test_a_broker_that_drops_it_for_its_subscriptions_is_named(private_broker, caplog):
     gate = Gate(private_broker.port, subscriptions=10)
     async with behind(gate, crowd()), asyncio.timeout(60):

@@ -91,6 +91,7 @@ def feed(monitor, first, stop, run):
         monitor._score()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timing", ["clocked", "lockstep"])
 def test_each_run_of_a_network_that_starts_again_gets_a_folder(tmp_path, timing):
     keys = {"rounds": 50, "mixing.kind": "plain", "timing": timing, "network.nodes": 3}

@@ -59,6 +59,7 @@ def test_eight_agents_meet_junk_a_kill_and_a_broker_restart(node, private_broker
     assert spy.state("custom", 4)["round"] < 10**6
 
 
+@pytest.mark.slow
 def test_lockstep_waits_for_a_missing_neighbour_and_a_monitor_scores_it(
     tmp_path, node, start, private_broker
 ):
@@ -82,6 +83,7 @@ def test_lockstep_waits_for_a_missing_neighbour_and_a_monitor_scores_it(
     assert seen == expected.x[..., 0].ravel().tolist()
 
 
+@pytest.mark.slow
 def test_lockstep_goes_on_without_a_hung_or_killed_node_and_takes_it_back(node, spy):
     options = [*STEADY, *sets(network__nodes=4, network__patience=1)]
     others, third = node("124", *options), node("3", *options)
@@ -161,6 +163,7 @@ def test_faults_are_injected_listed_and_cleared(node, spy, private_broker, timin
     assert spy.state("custom", 3)["round"] < 10**8
 
 
+@pytest.mark.slow
 def test_agents_take_no_orders_unless_allowed(node, spy, private_broker):
     node("1", *CLOCKED, *sets(control="false", name="closed"))
     node("1", *CLOCKED, *sets(control="false", name="open"), "--control")

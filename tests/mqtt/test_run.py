@@ -59,6 +59,7 @@ def test_the_packaged_broker_serves_where_mosquitto_is_absent_and_any_name_works
     assert (tmp_path / "trajectory.csv").read_text() == simulated(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_second_run_on_one_broker_is_not_misled_and_each_round_has_one_message(
     tmp_path, private_broker, spy
 ):
@@ -72,6 +73,7 @@ def test_a_second_run_on_one_broker_is_not_misled_and_each_round_has_one_message
     assert spy.json("custom", 1, "status")["state"] == "offline"
 
 
+@pytest.mark.slow
 def test_a_crash_kills_the_process_and_an_outage_stops_the_broker(tmp_path, start):
     faults = (
         '[{kind="crash",nodes=[3],start=100,stop=200},{kind="pause",nodes=[1],start=250,stop=300},'

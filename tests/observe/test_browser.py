@@ -36,6 +36,7 @@ def run(start, tmp_path):
     return lambda *words, port=0: start("run", *words, "--processes=1", *out, f"--web-port={port}")
 
 
+@pytest.mark.slow
 def test_a_click_crashes_a_node_and_clearing_brings_it_back(browser, run):
     url = address(run("testbed", *sets(rate_hz=20)))
     with visiting(browser, url) as page:

@@ -128,6 +128,7 @@ def test_the_copy_of_an_imported_module_is_phimeshs_own(tmp_path):
     assert_only_the_users_files_outlast_force(tmp_path / "out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["scenario.toml", "report.html", "files/meeting.py"])
 @pytest.mark.parametrize("call", CALLS)
 def test_not_even_force_replaces_a_users_file_of_the_same_name(tmp_path, call, name):

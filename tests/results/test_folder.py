@@ -80,6 +80,7 @@ def test_an_interruption_leaves_a_valid_folder(tmp_path, start, verb, number):
     assert (out / "report.html").exists() and not summary(out)["complete"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
 def test_folders_of_every_released_format_open_and_repeat(tmp_path, stored):
     old = shutil.copytree(stored, tmp_path / "old")

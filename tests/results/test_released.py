@@ -77,6 +77,7 @@ def test_any_sweep_is_recognised(tmp_path, began):
         phimesh.sweep(scenario, began["plan"]["vary"], 1, tmp_path, progress=lambda *_: False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
 def test_a_sweep_resumes_with_its_trials(tmp_path, version, caplog):
     caplog.set_level("INFO", "phimesh")

@@ -58,6 +58,7 @@ def test_the_folder_is_a_project_with_the_same_needs(compose, tmp_path):
     assert f"={IMAGES['PYTHON']}\n" in (tmp_path / "out/agent/Dockerfile").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", example_names())
 def test_every_example_travels_with_its_files(example, tmp_path):
     built = RawScenario.read(example).having({"timing": "clocked", "seed": 9}).build()
