@@ -35,7 +35,7 @@ def test_your_own_cost(capsys):
     assert capsys.readouterr().out == "[2. 1.]\n"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_your_own_method_runs_in_a_sweep_and_over_mqtt(tmp_path):
     (tmp_path / "momentum.py").write_text(example("momentum.py"))
     command("init", "quartic", cwd=tmp_path)

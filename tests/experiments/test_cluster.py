@@ -126,7 +126,7 @@ def test_a_worker_with_another_phimesh_is_refused(dask, monkeypatch):
         phimesh.sweep(phimesh.Scenario.load("quartic"), scheduler=dask.address)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_chaos_finds_there_what_it_finds_here(dask, tmp_path):
     chaos = "chaos", project(tmp_path, "homes"), "--seeds=4", "--set=mixing.kind=plain"
     chaos += ("--set=rounds=200", "--set=expect.consensus_error=1e-9", "--out")
@@ -136,7 +136,7 @@ def test_chaos_finds_there_what_it_finds_here(dask, tmp_path):
         assert (tmp_path / "here" / name).read_text() == (tmp_path / "there" / name).read_text()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_lost_worker_loses_no_trial(dask, tmp_path, start):
     """This comes late, as it leaves the cluster with one worker."""
     source, out = project(tmp_path, "homes_lost"), tmp_path / "out"

@@ -132,7 +132,7 @@ def test_a_bad_grid_is_refused_before_any_work(tmp_path, vary, words):
     assert not (tmp_path / "s").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_sim_with_trials(tmp_path):
     command("sim", "sparse", "--trials", 3, *sets(rounds=20), "--report", "--out", tmp_path)
     trials = table(tmp_path / "trials.csv")

@@ -153,8 +153,8 @@ def test_other_kinds_of_sensor(tmp_path, example, limit):
     ("name", "limit"),
     [
         pytest.param("uwb-indoor", 0.1, marks=pytest.mark.long),
-        pytest.param("uwb-outdoor", 0.45, marks=pytest.mark.slow),
-        pytest.param("ble-loop", 3.2, marks=pytest.mark.slow),
+        pytest.param("uwb-outdoor", 0.45, marks=pytest.mark.long),
+        pytest.param("ble-loop", 3.2, marks=pytest.mark.long),
         pytest.param("ble-line", 2.2, marks=pytest.mark.long),
         pytest.param("ble-flat", 2.1, marks=pytest.mark.slow),
     ],

@@ -101,7 +101,7 @@ def test_two_tags_are_followed_when_the_first_anchor_drops_out_of_their_lists(
         assert json.loads(spy.messages[state][-1])["tag"] == tag
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_fifth_sensor_joins_and_two_of_the_first_four_die(
     tmp_path, start, private_broker, spy, heard
 ):
