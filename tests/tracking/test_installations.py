@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import phimesh
+from benchmarks import central_filter
 from tests.installations import (
     ACCURATE,
     CALM,
@@ -27,7 +28,7 @@ ROOMS = [
 
 @pytest.mark.parametrize("room", ROOMS)
 @pytest.mark.parametrize("case", ACCURATE)
-def test_it_is_right_with_no_tuning(tmp_path, request, case, room):
+def test_it_is_right_with_no_tuning(tmp_path, case, room):
     change, limit = ACCURATE[case]
     outcome = change(room).track(tmp_path)
     assert outcome.rmse() <= limit
@@ -36,9 +37,6 @@ def test_it_is_right_with_no_tuning(tmp_path, request, case, room):
     if case in CALM:
         assert outcome.flagged.mean() <= 0.02
         assert outcome.summary["suspects"] == []
-        if case == "noisy and still" and room.path is errands:
-            reason = "the site's misfit, from few keyframes, makes sd seven times the error"
-            request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
         assert np.median(outcome.sd) <= 4 * outcome.rmse()
 
 
@@ -169,3 +167,21 @@ def test_real_recordings(tmp_path, recordings, name, limit):
 def test_estimates_are_recorded_as_seldom_as_the_trajectory(tmp_path):
     outcome = Installation(seconds=14).track(tmp_path, {"record_every": 20})
     assert outcome.time[outcome.node == "a"].tolist() == [10, 11, 12, 13]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("start", [[20, 20], [-20, -20]])
+def test_a_start_on_either_side_of_the_anchors_ends_near_the_central_filter(recordings, start):
+    scenario = phimesh.Scenario.load(recordings / "uwb-outdoor.toml", {"method.start": start})
+    central = central_filter.rmse(scenario._built.problem, False)
+    assert phimesh.simulate(scenario).summary["worst_rmse"] <= 1.5 * central
+
+
+def test_where_every_sensor_has_bad_spells_a_longer_one_makes_no_suspect(tmp_path):
+    spells = {"a": (10, 16), "c": (20, 26), "b": (30, 44.5)}
+
+    def spoil(t, anchor, value):
+        start, stop = spells.get(anchor, (0, 0))
+        return value + 2 * (start < t < stop)
+
+    assert Installation(seconds=46, spoil=spoil).track(tmp_path).summary["suspects"] == []

@@ -21,6 +21,8 @@ LEAP_SIGMAS = 4.0
 
 class Agreement:
     def __init__(self) -> None:
+        self.longest_spell = 0.0
+        """In seconds, of the dissents that have passed by themselves."""
         self.reset()
 
     def reset(self) -> None:
@@ -53,6 +55,7 @@ class Agreement:
         size = min(statistics.median_low(map(abs, self._z)), max(abs(z), before))  # two acquit it
         self.misfit = size**2 / MEDIAN_SQUARE
         if self.misfit < AGREEMENT * common:
+            self.longest_spell = max(self.longest_spell, time - (self.dissents_since or time))
             self.dissents_since, self.changed, self.proven = None, False, False
         elif self.misfit > DISSENT * common and self.dissents_since is None:
             leapt = self._count - self._leapt_at <= SNAPSHOTS

@@ -55,7 +55,7 @@ class Tracker:
             return
         self._stepped_at = now
         for tag, readings in self._waiting.items():
-            track = self.tracks[tag]
+            track = self.tracks.get(tag) or self.follow(tag, self.setup.omega.center)
             track.take(sorted(readings, key=lambda one: one[1]), self.site, now)
             if (frame := track.check(self.site, now)) and self.setup.calibrates:
                 self._keep(frame)
@@ -65,6 +65,20 @@ class Tracker:
         urgent = renewed and len(self._rows) <= MAX_FITTED_SENSORS  # more would outvote an error
         if self._new_cells and now > self._fitted_at + (soonest if urgent else latest):
             self._fit(now)
+
+    def follow(self, tag: str, start: Array) -> Track:
+        self.tracks[tag] = Track(self.setup, start)
+        return self.tracks[tag]
+
+    def forget(self, tag: str) -> None:
+        del self.tracks[tag]
+        self._waiting.pop(tag, None)
+
+    def resume(self, frames: Iterable[Keyframe]) -> None:
+        """Begin with the keyframes of an earlier life."""
+        for frame in frames:
+            self._keep(frame)
+        self._fit(0.0)
 
     def positions(self, time: float) -> Array:
         return self.setup.omega.project(np.array([t.position(time) for t in self.tracks.values()]))
@@ -77,8 +91,8 @@ class Tracker:
 
     def sensor(self, name: str, now: float) -> SensorState:
         setup, site, row = self.setup, self.site, self._rows[name]
-        streams = [track.streams[row] for track in self.tracks.values() if row in track.streams]
-        heard, position, shift = self._heard(row, now), None, None
+        streams, heard = self._streams(row), self._heard(row, now)
+        position = shift = None
         if setup.positions is not None:
             position = (setup.positions[site.order[row]] + site.shift[row]).tolist()
             shift = math.dist(position, setup.positions[row])
@@ -87,15 +101,13 @@ class Tracker:
         )
         displaced = bool(sure and shift and shift > DISPLACED * setup.length)
         relearning = row in self._moved and site.frames[row] < ENOUGH_FRAMES
-        dissents = _dissent(heard, now, proven=True) > SUSPECT_SECONDS * site.misfit
+        dissent = _dissent(heard, now, proven=True)
+        dissents = dissent > SUSPECT_SECONDS and dissent > self._patience()
         wrong = displaced or relearning or dissents
         stuck = 2 * sum(stream.stuck for stream in heard) > len(heard)
-        variances = [s.variance for s in streams] or [
-            (setup.noise or setup.priors.first_noise) ** 2
-        ]
         return SensorState(
             offset=site.offset.item(row),
-            noise=math.sqrt(statistics.median_high(variances)),
+            noise=self._noise(row) or setup.noise or setup.priors.first_noise,
             suspect="stuck" if stuck else "wrong" if wrong else None,
             rate=sum(1 / stream.gap for stream in heard if stream.gap),
             age=max(now - max(stream.heard_at for stream in streams), 0) if streams else None,
@@ -105,9 +117,21 @@ class Tracker:
             displaced=displaced,
         )
 
+    def _patience(self) -> float:
+        """Where dissents have often passed by themselves, the next is given longer to."""
+        streams = (stream for track in self.tracks.values() for stream in track.streams.values())
+        passed = sum(stream.agreement.longest_spell for stream in streams) / len(self.tracks)
+        return (SUSPECT_SECONDS + min(passed, 2 * SUSPECT_SECONDS)) * self.site.misfit
+
+    def _streams(self, row: int) -> list[Stream]:
+        return [track.streams[row] for track in self.tracks.values() if row in track.streams]
+
     def _heard(self, row: int, now: float) -> list[Stream]:
-        streams = (track.streams.get(row) for track in self.tracks.values())
-        return [stream for stream in streams if stream and now - stream.heard_at <= stream.stale]
+        return [stream for stream in self._streams(row) if now - stream.heard_at <= stream.stale]
+
+    def _noise(self, row: int) -> float | None:
+        variances = [stream.variance for stream in self._streams(row)]
+        return math.sqrt(statistics.median_high(variances)) if variances else None
 
     def _knows_less(self, frames: int) -> bool:
         return 2 * len(self.keyframes) + 2 < min(frames, 2 * ENOUGH_FRAMES)
@@ -137,6 +161,9 @@ class Tracker:
                 for frame in self.keyframes.values():
                     frame.sd[frame.readings.rows == row] = math.inf
         frames = [f for f in self.keyframes.values() if np.isfinite(f.sd).any()][-MAX_KEYFRAMES:]
+        # The first keyframes were taken before the noise was learnt, and would pass for a misfit.
+        noise = np.array([self._noise(row) or 0.0 for row in range(len(self.site.order))])
+        frames = [f._replace(sd=np.maximum(f.sd, noise[f.readings.rows])) for f in frames]
         if frames and not self._knows_less(self._borrowed):
             self._recalibrate(fit_site(self.setup, frames, MAX_FITTED_SENSORS))
 
