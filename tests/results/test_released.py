@@ -78,7 +78,7 @@ def test_any_sweep_is_recognised(tmp_path, began):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0", "0.3.0"])
 def test_a_sweep_resumes_with_its_trials(tmp_path, version, caplog):
     caplog.set_level("INFO", "phimesh")
     out = shutil.copytree(STORED / version / "sweep", tmp_path / "sweep")
@@ -107,7 +107,7 @@ def test_a_finished_sweep_runs_no_trial_again(tmp_path):
         assert now.items() >= then.items()
 
 
-@pytest.mark.parametrize("stored", sorted(SECOND.glob("tracker/*")), ids=by_name)
+@pytest.mark.parametrize("stored", sorted(STORED.glob("*/tracker/*")), ids=by_name)
 def test_a_trackers_folder_opens_with_the_sensors_and_tags_that_it_had(stored):
     run, old = load_run(stored), summary(stored)
     assert {"map", "doubt"} <= {plate.name for plate in run_page(run).plates}
