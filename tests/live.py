@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import time
+import tomllib
 import urllib.request
 from collections import defaultdict, deque
 from pathlib import Path
@@ -124,6 +125,17 @@ def summary(folder):
 def table(path):
     with path.open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def written(folder):
+    path = folder / "scenario.toml"
+    return tomllib.loads(path.read_text()).get("faults", []) if path.exists() else []
+
+
+def last_round(folder):
+    path = folder / "trajectory.csv"
+    rows = path.read_text().splitlines() if path.exists() else []
+    return int(rows[-2].split(",")[0]) if len(rows) > 2 else -1
 
 
 def settled(spy, names, tolerance=0.25):

@@ -1,6 +1,7 @@
 """The repository's own Dockerfile and compose file. Each test leaves the stack settled."""
 
 import math
+import signal
 import time
 
 import pytest
@@ -9,6 +10,7 @@ from playwright.sync_api import expect
 from tests.boards import BOARDS, SENSING, queries
 from tests.containers.shell import ROOT, run, succeeds, until_none
 from tests.containers.stack import ON_TARGET, Stack, fetch
+from tests.live import command, last_round, summary, until, written
 from tests.pages import ask, chromium, visiting
 
 MAX_RESIDENT_BYTES = 64 * 2**20
@@ -102,6 +104,35 @@ def test_an_agent_cut_off_the_network_raises_an_alert_and_comes_back(stack):
     finally:
         run("docker", "network", "connect", "--alias=agent-5", *place)
     stack.wait_until_settled()
+
+
+@pytest.mark.long
+def test_a_monitor_records_what_compose_kills_and_pauses_and_sim_replays_it(stack, start, tmp_path):
+    out, broker = tmp_path / "seen", f"--broker=mqtt://127.0.0.1:{stack.ports['BROKER']}"
+    monitor = start("monitor", "testbed", broker, "--out", out, "--report")
+    until(lambda: last_round(out) > 0)
+    outages = [
+        ("kill", "start", "agent-3"),
+        ("pause", "unpause", "agent-4"),
+        ("kill", "start", "broker"),
+    ]
+    for count, (harm, cure, service) in enumerate(outages, 1):
+        stack.compose(harm, service)
+        try:
+            until(lambda count=count: len(written(out)) >= count)
+        finally:
+            stack.compose(cure, service)
+        until(lambda: all("stop" in fault for fault in written(out)))
+        stack.wait_until_settled()
+    monitor.send_signal(signal.SIGINT)
+    monitor.ends()
+    seen = summary(out)["faults"]
+    assert [f["description"] for f in seen] == ["crash nodes=[3]", "freeze nodes=[4]", "broker"]
+    assert all(fault["recovery_seconds"] is not None for fault in seen)
+    assert "crash nodes=[3]" in (out / "report.html").read_text()
+    command("sim", out, "--out", tmp_path / "again")
+    replayed = summary(tmp_path / "again")["faults"]
+    assert [(f["start"], f["stop"]) for f in replayed] == [(f["start"], f["stop"]) for f in seen]
 
 
 def test_the_agents_outlive_the_broker(stack):

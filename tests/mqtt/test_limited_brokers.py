@@ -4,6 +4,8 @@ import asyncio
 import contextlib
 import gc
 import struct
+import time
+from collections import deque
 
 import pytest
 
@@ -16,12 +18,17 @@ PUBLISH, SUBSCRIBE = 3, 8
 class Gate:
     """It drops a client that breaks a limit, as AWS IoT Core does."""
 
-    def __init__(self, port, subscriptions=50):
+    def __init__(self, port, subscriptions=50, messages=10_000):
+        self._sent = deque(maxlen=messages)
         self.subscribed = self.published = self.dropped = 0
         self._port, self._most = port, subscriptions
 
     def _allows(self, kind, body):
         self.published += kind == PUBLISH
+        if kind == PUBLISH:
+            if len(self._sent) == self._sent.maxlen and time.monotonic() - self._sent[0] < 1:
+                return False
+            self._sent.append(time.monotonic())
         place, topics = 2, 0
         while kind == SUBSCRIBE and place < len(body):
             place, topics = place + 3 + struct.unpack_from("!H", body, place)[0], topics + 1
@@ -89,3 +96,27 @@ async def test_a_broker_that_drops_it_for_its_subscriptions_is_named(private_bro
     gc.collect()
     assert "when it asked for 20 subscriptions" in caplog.text and "phimesh check" in caplog.text
     assert "never retrieved" not in caplog.text
+
+
+def alone(rate_hz):
+    keys = {"network": {"nodes": 1}, "timing": "clocked", "rate_hz": rate_hz}
+    return phimesh.Scenario.load("custom", keys)
+
+
+@pytest.mark.long
+async def test_a_node_that_check_puts_within_ten_messages_a_second_is_never_dropped(private_broker):
+    gate = Gate(private_broker.port, subscriptions=10, messages=10)
+    assert broker_needs(alone(3)._built).sent < 10
+    async with behind(gate, alone(3)) as agent, asyncio.timeout(60):
+        async for estimate in agent.estimates():
+            if estimate.time >= 10:
+                break
+        assert gate.dropped == 0
+
+
+@pytest.mark.slow
+async def test_a_broker_that_keeps_dropping_it_for_its_messages_is_named(private_broker, caplog):
+    async with behind(Gate(private_broker.port, messages=10), alone(50)), asyncio.timeout(60):
+        while "limits messages a second" not in caplog.text:  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+    assert caplog.text.count("lost the broker") >= 3

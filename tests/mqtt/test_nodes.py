@@ -10,7 +10,7 @@ import pytest
 import phimesh
 from phimesh.launch.private_broker import free_port
 from tests.live import command, metric, sets, settled, summary, table, until
-from tests.rooms import HUDDLE, write_sensors
+from tests.ranges import HUDDLE, write_sensors
 
 # A constant step keeps the nodes quick to follow, however long a slow machine takes.
 STEADY = sets(method='{name="subgradient",schedule="constant",step=0.005}', rounds=10**9)

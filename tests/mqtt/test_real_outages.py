@@ -1,7 +1,6 @@
 """What someone really did to a node or the broker is recorded, and can be replayed."""
 
 import signal
-import tomllib
 
 import numpy as np
 import psutil
@@ -13,7 +12,7 @@ from phimesh.observe.injected import InjectedFaults
 from phimesh.observe.outages import OutageDetector
 from phimesh.results.record import Record
 from phimesh.wire.status import Announcement, Roster
-from tests.live import command, sets, summary, until
+from tests.live import command, last_round, sets, summary, until, written
 
 KEYS = {"timing": "clocked", "rate_hz": 20.0, "network.nodes": 3, "rounds": 400}
 
@@ -58,17 +57,6 @@ def test_the_monitor_tells_what_happened_from_the_messages(happens, faults):
 def test_a_scheduled_fault_is_not_recorded_twice():
     crash = {"kind": "crash", "nodes": [2], "start": 100, "stop": 200}
     assert watched(away(100, 200, False, then=2), faults=[crash]) == []
-
-
-def written(folder):
-    path = folder / "scenario.toml"
-    return tomllib.loads(path.read_text()).get("faults", []) if path.exists() else []
-
-
-def last_round(folder):
-    path = folder / "trajectory.csv"
-    rows = path.read_text().splitlines() if path.exists() else []
-    return int(rows[-2].split(",")[0]) if len(rows) > 2 else -1
 
 
 @pytest.mark.slow

@@ -128,3 +128,28 @@ async def test_a_program_feeds_an_agent_two_tags_and_hears_its_doubt(tmp_path, p
                 break
     assert latest["blue"].lost and latest["red"].doubt == ("too_few_sensors",)
     assert latest["red"].x.shape == latest["red"].sd.shape == (2,)
+
+
+@pytest.mark.long
+def test_readings_that_are_held_up_for_eight_seconds_mislead_nobody(
+    tmp_path, start, private_broker, spy
+):
+    file = scenario(tmp_path, "abcd", ["blue"])
+    file.write_text(file.read_text() + 'time = "t"\n')
+    start("node", file, *(f"--id={name}" for name in "abcd"), "--broker", private_broker.address)
+    until(lambda: spy.json("room", "a"))
+    rng, waiting, misleading, began = np.random.default_rng(0), [], [], time.monotonic()
+    while (elapsed := time.monotonic() - began) < 24:
+        ranges = {a: math.dist(place("blue"), ANCHORS[a]) + rng.normal(0, 0.05) for a in "abcd"}
+        links = [{"anchor": anchor, "range": value} for anchor, value in ranges.items()]
+        waiting.append(json.dumps({"links": links, "t": time.time()}))
+        while waiting and not 10 < elapsed < 18:
+            spy.publish("tag/blue", waiting.pop(0))
+        estimate = spy.json("room", "a", "estimate/blue")
+        error, sure = (
+            math.dist(estimate["x"], place("blue")),
+            not (estimate["lost"] or estimate["doubt"]),
+        )
+        misleading.append(sure and error > max(0.5, 4 * math.hypot(*estimate["sd"])))
+        time.sleep(0.1)  # the devices' own pace
+    assert np.mean(misleading) <= 0.02 and sure and error < 0.3

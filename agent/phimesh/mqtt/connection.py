@@ -13,8 +13,9 @@ import random
 import socket
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Coroutine, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import aiomqtt
 from paho.mqtt.client import Client as Paho
@@ -32,11 +33,18 @@ logging.getLogger("phimesh.aiomqtt").disabled = True
 TIMEOUT_SECONDS = 4.0
 COMPLAIN_SECONDS = 30.0
 RESUBSCRIBE_SECONDS = 10.0
+OFTEN_SECONDS = 60.0
 MAX_UNSENT_MESSAGES = 1000
 TOPICS_PER_PACKET = 8  # the most that AWS IoT Core takes
 READ_BYTES = 32_768
 _SUBSCRIPTION_REFUSED = 0x80
 _LOGIN_REFUSED = (134, 135)  # paho's codes for a bad name or password, and for "not authorised"
+_DROPPED_OFTEN = (
+    ". That keeps happening. If the broker limits messages a second, lower rate_hz; "
+    "`phimesh check` prints what a node needs"
+)
+
+T = TypeVar("T")
 
 
 class Connection:
@@ -71,6 +79,7 @@ class Connection:
     async def maintain(self, retry_first: bool = True) -> None:
         """Stay connected until cancelled. A first attempt that cannot be mended raises."""
         delays, complained_at = retry_delays(random.uniform), -COMPLAIN_SECONDS
+        losses: deque[float] = deque(maxlen=3)
         while True:
             connects = self.connects
             try:
@@ -78,7 +87,12 @@ class Connection:
             except aiomqtt.MqttError as error:
                 _heed_cancellation()
                 if self.connects > connects:
-                    log.warning("%s lost the broker %s; reconnecting", self._who, self._broker)
+                    losses.append(time.monotonic())
+                    often = len(losses) == losses.maxlen and losses[-1] - losses[0] < OFTEN_SECONDS
+                    hint = _DROPPED_OFTEN * often
+                    log.warning(
+                        "%s lost the broker %s; reconnecting%s", self._who, self._broker, hint
+                    )
                     delays, complained_at = retry_delays(random.uniform), time.monotonic()
                 else:
                     problem, lasting = self._diagnose(error)
@@ -154,8 +168,8 @@ class Connection:
         self._asked_for.update(topics)
         wanted, numbers = [(topic, self._subscriptions[topic]) for topic in topics], list[int]()
         self._subscribing = True
-        for k in range(0, len(wanted), TOPICS_PER_PACKET):
-            codes = await client.subscribe(wanted[k : k + TOPICS_PER_PACKET])
+        for packet in _in_packets(wanted):
+            codes = await client.subscribe(packet)
             numbers += [code if isinstance(code, int) else code.value for code in codes]
         self._subscribing = False
         refused = [t for t, n in zip(topics, numbers, strict=False) if n >= _SUBSCRIPTION_REFUSED]
@@ -183,9 +197,8 @@ class Connection:
             await self._subscribe(client, [topic for topic in wanted if topic not in granted])
             if unwanted := self._asked_for.difference(wanted):
                 self._asked_for -= unwanted
-                topics = list(unwanted)
-                for k in range(0, len(topics), TOPICS_PER_PACKET):
-                    await client.unsubscribe(topics[k : k + TOPICS_PER_PACKET])
+                for packet in _in_packets(list(unwanted)):
+                    await client.unsubscribe(packet)
 
     async def _serve_publicly(self, client: aiomqtt.Client, failure: asyncio.Future[None]) -> None:
         _heed_cancellation()
@@ -296,6 +309,10 @@ class Connection:
             self._write(paho, sock.fileno())
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(confirmed.wait(), 1.0)
+
+
+def _in_packets(topics: list[T]) -> Iterator[list[T]]:
+    return (topics[k : k + TOPICS_PER_PACKET] for k in range(0, len(topics), TOPICS_PER_PACKET))
 
 
 def _paho_inside(client: aiomqtt.Client) -> Paho | None:
