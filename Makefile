@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest --numprocesses=logical --maxprocesses=4 --dist=worksteal
 PHIMESH_WEB_PORT ?= 0
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 
-.PHONY: run up test test-slow test-long test-containers lint bench clean
+.PHONY: run up test test-slow test-long test-containers test-home-assistant lint bench clean
 
 run: $(VENV)/.installed
 	$(BIN)/phimesh run --web-port $(PHIMESH_WEB_PORT) $(ARGS)
@@ -29,6 +29,12 @@ test-long: $(VENV)/.developing
 test-containers: $(VENV)/.developing
 	$(BIN)/pytest tests/containers $(ARGS)
 
+# Home Assistant needs Python 3.14, and an environment of its own.
+HOME_ASSISTANT_PYTHON ?= python3.14
+test-home-assistant: $(VENV)/.developing $(VENV)/home-assistant/.installed
+	PHIMESH_HOME_ASSISTANT_PYTHON=$(abspath $(VENV))/home-assistant/bin/python \
+		$(BIN)/pytest -m long tests/home_assistant $(ARGS)
+
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -44,6 +50,11 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"phimesh needs Python 3.11 or newer. Name one, as in: make run PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/home-assistant/.installed: | $(BIN)/pip
+	$(HOME_ASSISTANT_PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet homeassistant aiohasupervisor paho-mqtt
+	@touch $@
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .

@@ -23,4 +23,6 @@ RUN : > /source/README.md \
     && HATCH_BUILD_NO_HOOKS=true pip install --no-compile --no-deps /source \
     && python -c "import phimesh.cli.node, phimesh.cli.monitor, phimesh.cli.fault, \
 phimesh.observe.page.server, phimesh.testbed.health, numpy.random"
+# A volume takes its owner from the folder that it is mounted on.
+RUN python -c "import os; os.mkdir('/state'); os.chown('/state', 10001, 10001)"
 USER 10001:10001

@@ -18,6 +18,7 @@ LAYERS = [
     {"errors", "field_types", "examples", "version"},
     {"validation", "machine", "forked", "core"},
     {"tracking", "search", "inputs"},
+    {"rooms"},
     {"methods", "problems", "wire"},
     {"faults", "tables"},
     {"sensors"},
@@ -27,7 +28,7 @@ LAYERS = [
     {"mqtt"},
     {"sim", "observe"},
     {"experiments", "launch"},
-    {"outcomes"},
+    {"outcomes", "service"},
     {"api"},
     {"agent", "one_call"},
     {"paper", "testbed", "board", "__init__"},
@@ -113,7 +114,7 @@ def test_the_check_for_impurities_finds_them(source):
 
 
 def test_the_node_has_no_io_clock_or_global_randomness():
-    for path in sources("core", "tracking", "search", "methods"):
+    for path in sources("core", "tracking", "rooms", "search", "methods"):
         seeded = {"numpy.random.default_rng"} if path.name == "draws.py" else set()
         assert (
             not impurities(path.read_text(encoding="utf-8"), WORLDLY | {"asyncio", "logging"})

@@ -9,6 +9,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 MAX_DIMENSION = 1000
 MAX_NAME_LENGTH = 50
+# ESPresense calls a phone that poses as an iBeacon by up to 56 characters.
+MAX_TAG_LENGTH = 80
 
 
 def _name(value: object) -> object:
@@ -20,6 +22,9 @@ def _name(value: object) -> object:
 
 Name: TypeAlias = Annotated[
     str, Field(min_length=1, max_length=MAX_NAME_LENGTH), BeforeValidator(_name)
+]
+Tag: TypeAlias = Annotated[
+    str, Field(min_length=1, max_length=MAX_TAG_LENGTH), BeforeValidator(_name)
 ]
 Edge: TypeAlias = Annotated[list[Name], Field(min_length=2, max_length=2)]
 Number: TypeAlias = Annotated[float, Field(gt=-1e15, lt=1e15)]

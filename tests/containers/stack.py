@@ -73,7 +73,7 @@ class Stack:
     def running(self):
         try:
             # Without BuildKit, Compose 5 would build the same layers for every service at once.
-            self.compose("build", "monitor")
+            self.compose("build", "monitor" if "monitor" in self.services else "phimesh")
             self.compose("up", "--detach", "--build", *self.services)
             self.wait_until_settled()
             yield self

@@ -4,7 +4,7 @@ import pytest
 import phimesh
 from phimesh.results.notes import notes
 from phimesh.sim.driver import Simulation
-from tests.rooms import CORNERS, HUDDLE, ranges
+from tests.ranges import CORNERS, HUDDLE, ranges
 
 
 def errors(scenario, point):

@@ -1,7 +1,9 @@
 """The live page in a real Chromium, against a real `phimesh run`."""
 
 import json
+import re
 import signal
+from itertools import combinations, product
 
 import pytest
 from playwright.sync_api import expect
@@ -169,3 +171,73 @@ def test_nodes_that_walk_move_on_the_page(browser, run):
         node = page.get_by_role("checkbox", name="Node 3")
         for _ in range(3):
             expect(node).not_to_have_attribute("transform", node.get_attribute("transform"))
+
+
+FLOORS = """
+name = "home"
+rate_hz = 5
+constraint = { kind = "box", lower = 0, upper = [9, 8, 5.4] }
+method = { name = "information" }
+problem.kind = "rssi"
+problem.sensors = "sensors.csv"
+problem.discover = "*"
+problem.live = { topic = "{tag}/{node}" }
+[[zones]]
+name = "<i>Hall</i>"
+polygon = [[0, 0], [5, 0], [5, 8], [0, 8]]
+heights = [0, 2.7]
+floor = "<u>down"
+[[zones]]
+name = "Kitchen"
+polygon = [[5, 0], [9, 0], [9, 8], [5, 8]]
+heights = [0, 2.7]
+floor = "<u>down"
+[[zones]]
+name = "Loft"
+polygon = [[0, 0], [9, 0], [9, 8], [0, 8]]
+heights = [2.7, 5.4]
+floor = "up"
+"""
+LABELS = """() => [...document.querySelectorAll("#map .label")].filter((label) => label.textContent)
+  .map((label) => [label.textContent, label.getBoundingClientRect().toJSON()])"""
+
+
+@pytest.mark.slow
+def test_zones_floors_and_who_is_where_at_a_phones_width(
+    browser, start, private_broker, spy, tmp_path
+):
+    (tmp_path / "sensors.csv").write_text("sensor,x,y,z\nhall,2.5,4,1\nkitchen,7,4,1\nloft,4,4,4\n")
+    (tmp_path / "home.toml").write_text(FLOORS)
+    url = address(
+        start("serve", tmp_path / "home.toml", "--broker", private_broker.address, "--web-port=0")
+    )
+    nearest = {"<img src=x>": "hall", "kim": "hall", "a rather long name": "hall", "cat": "loft"}
+
+    def everyone_is_listed():
+        for (tag, near), node in product(nearest.items(), ("hall", "kitchen", "loft")):
+            spy.publish(f"{tag}/{node}", "-55" if node == near else "-85")
+        return sum(bool(tag["zone"]) for tag in ask(url)[1]["tags"]) == len(nearest)
+
+    until(everyone_is_listed)
+    with visiting(browser, url, **PHONE) as page:
+        rows = page.locator("#whereabouts tbody tr")
+        expect(rows.filter(has_text="<img src=x>")).to_contain_text(
+            re.compile(r"<i>Hall</i>, <u>down.*\d:\d\d")
+        )
+        expect(page.locator("#map .zone")).to_have_count(2)
+        expect(page.locator("#map .tag")).to_have_count(3)
+        labels = dict(page.evaluate(LABELS))
+        assert {text.removesuffix(" ?") for text in labels} >= {
+            "<i>Hall</i>",
+            "Kitchen",
+            *nearest,
+        } - {"cat"}
+        for a, b in combinations(labels.values(), 2):
+            across = min(a["right"], b["right"]) - max(a["left"], b["left"])
+            assert min(across, min(a["bottom"], b["bottom"]) - max(a["top"], b["top"])) <= 0
+        page.get_by_role("button", name="up · 1").click()
+        expect(page.locator("#map .zone")).to_have_text(["Loft"])
+        expect(page.locator("#map .tag")).to_have_text(["cat"])
+        expect(page.locator("#map .sensor")).to_have_count(1)
+        assert page.locator("main img, main i, main u").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]

@@ -187,7 +187,7 @@ def test_a_published_estimate_is_checked_before_it_is_recorded(change):
         ('"rssi"', "espresense/devices/tag:blue/door", '{"rssi":-74}', ("tag:blue", -74)),
         ('"distance"', "espresense/devices/tag:blue/door", '{"distance":3.2}', (None, 3.2)),
         ("zigbee2mqtt", "zigbee2mqtt/door", '{"target_distance":2.6}', (None, 2.6)),
-        ("links", "tag/red", '{"links":[{"anchor":"door","range":"2.41"}]}', ("red", 2.41)),
+        ("links", "tag/red", '{"links":[{"A":"door","R":"2.4"}]}', ("red", 2.4)),
     ],
 )
 def test_the_manuals_recipes_read_their_devices(words, topic, payload, expected):

@@ -34,6 +34,8 @@ class Alarms:
             self._named = False
             log.warning("sensor %s is no longer suspected, from %.1f s", self._node, time)
         reasons = estimate.doubt if self._doubts and not estimate.lost else ()
+        if any(part.place for part in estimate.by_tag(())):  # a room needs no fixed position
+            reasons = tuple(why for why in reasons if why not in ("too_few_sensors", "ambiguous"))
         self._since = {reason: self._since.get(reason, time) for reason in reasons}
         for reason, since in self._since.items():
             if time - since > LASTING_SECONDS and self._may_say(reason, time):

@@ -9,6 +9,7 @@ from phimesh.advice.survey import Site
 from phimesh.errors import listed
 from phimesh.problems.sensors import Sensors
 from phimesh.scenario.model import BuiltScenario
+from phimesh.scenario.zones import SLIVER, share_outside
 from phimesh.sensors.kinds import PlacedSpec, SensorsSpec
 from phimesh.tables.clocks import clock_flaw
 from phimesh.tables.recordings import times_by_node
@@ -41,6 +42,14 @@ def sensor_advice(scenario: BuiltScenario) -> Iterator[str]:
         yield flaw
     if isinstance(problem, Sensors):
         yield from problem.warnings
+    if (plan := scenario.plan) is None:
+        return
+    for k, zone in enumerate(plan.zones):
+        if (share := share_outside(zone, plan.omega)) > SLIVER:
+            yield (
+                f"zones.{k}: {share:.0%} of {zone.name!r} lies outside Ω, where no tag is ever "
+                "placed. Make [constraint] larger."
+            )
 
 
 def survey_advice(scenario: BuiltScenario, site: Site) -> Iterator[str]:

@@ -12,7 +12,7 @@ from phimesh.errors import ExpectationError, InputError, RunError
 from phimesh.version import __version__
 
 COMMANDS = (
-    *("run", "sim", "sweep", "chaos", "node", "monitor", "fault"),
+    *("run", "sim", "sweep", "chaos", "serve", "node", "monitor", "fault"),
     *("check", "calibrate", "init", "compose", "device", "report", "paper"),
 )
 

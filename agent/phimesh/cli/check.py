@@ -17,6 +17,7 @@ from phimesh.protocol.needs import broker_needs
 from phimesh.results.verdicts import refuse_unknowable
 from phimesh.scenario.model import BuiltScenario
 from phimesh.tables.table import Table
+from phimesh.tracking.register import MAX_DISCOVERED
 
 TINY_PHI = 1e-3
 SAMPLED_ROUNDS = 500
@@ -80,6 +81,10 @@ def check(source: str, assignments: tuple[str, ...]) -> None:
     facts["broker"] = broker_needs(scenario).in_words()
     if tags := scenario.problem.tags:
         facts["problem"] += f" for the tags {listed(tags)}"
+    if glob := scenario.problem.discover:
+        facts["discover"] = f"up to {MAX_DISCOVERED} tags at a time that match {listed([glob])}"
+    if spec.zones:
+        facts["zones"] = listed(zone.name for zone in spec.zones)
     click.echo(f"{source} is valid.")
     for name, fact in facts.items():
         click.echo(f"  {name:<14}{fact}")

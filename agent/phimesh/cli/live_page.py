@@ -1,4 +1,4 @@
-"""The --web options of `run` and `monitor`. Without a port, no web library is loaded."""
+"""The --web options of `run`, `serve` and `monitor`. Without a port, no web library is loaded."""
 
 import functools
 import secrets
@@ -58,12 +58,18 @@ class OptionalPage:
             plan and FloorPlan.read(plan, extent),
         )
 
+    @property
+    def is_wanted(self) -> bool:
+        return self._page is not None
+
     def show(self, watched: Watched, broker: Broker, exporter: Exporter | None) -> None:
+        """A later call shows another network at the same address."""
         if self._page is None:
             return
         if self._username is not None:
             broker = replace(broker, username=self._username, password=self._password)
-        self._page.show(watched, broker)
+        if not self._page.show(watched, broker):
+            return
         if exporter is not None:
             exporter.registry.register(PageAddress(self._page.url))
         # A browser keeps what follows the # to itself. The user's own token is never printed.

@@ -40,7 +40,7 @@ def monitor(
         recording.begin(record.folder)
         watcher = Monitor(record, broker, recording)
         if exporter is not None:
-            exporter.registry.register(NetworkMetrics(record, watcher.up))
+            exporter.show(NetworkMetrics(record, watcher.up))
         page.show(watcher, broker, exporter)
         try:
             with view.run_progress(record) as draw:

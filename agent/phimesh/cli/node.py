@@ -4,7 +4,7 @@ import click
 
 from phimesh.cli import options
 from phimesh.errors import InputError, named
-from phimesh.launch.process import real_host, run_until_signalled, serve
+from phimesh.launch.process import real_host, run_until_signalled, serve, tallies_of
 from phimesh.machine import reserve_descriptors
 from phimesh.mqtt.broker import Broker
 from phimesh.protocol.agent import Options
@@ -30,7 +30,7 @@ class _Name(click.types.StringParamType):
 )
 @options.overrides
 @options.control
-@options.setting("home-assistant", "Announce the estimate to Home Assistant.", is_flag=True)
+@options.home_assistant
 @options.metrics
 @options.broker("mqtt://host:port or mqtts://host:port.")
 def node(
@@ -61,13 +61,16 @@ def node(
         )
         for name in names
     ]
-    if metrics_port is not None:
-        from phimesh.observe.metrics import AgentMetrics, Exporter
 
-        collector = AgentMetrics(lambda: {agent.name: agent.tally() for agent in agents})
-        Exporter(metrics_host, metrics_port).registry.register(collector)
-    log.info("starting %s of %s, on %s", named(names), scenario.spec.name, broker)
-    run_until_signalled(serve(agents))
+    async def work() -> None:
+        if metrics_port is not None:
+            from phimesh.observe.metrics import AgentMetrics, Exporter
+
+            Exporter(metrics_host, metrics_port).show(AgentMetrics(tallies_of(agents)))
+        log.info("starting %s of %s, on %s", named(names), scenario.spec.name, broker)
+        await serve(agents)
+
+    run_until_signalled(work())
     for agent in agents:
         tally = agent.tally()
         refused = ", ".join(f"{count} {why}" for why, count in tally["refused"].items())

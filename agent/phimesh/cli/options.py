@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,7 @@ scheduler = setting(
     metavar="ADDRESS",
 )
 control = setting("control", "Obey `phimesh fault`, whatever the scenario says.", is_flag=True)
+home_assistant = setting("home-assistant", "Announce each tag to Home Assistant.", is_flag=True)
 report = click.option(
     "--report/--no-report",
     default=True,
@@ -117,9 +119,12 @@ def read_scenario(source: str, assignments: Sequence[str]) -> RawScenario:
     return RawScenario.read(source).having(parse_assignments(assignments))
 
 
-def for_agents(source: str, assignments: Sequence[str]) -> BuiltScenario:
+def for_agents(source: str, assignments: Sequence[str], endless: bool = False) -> BuiltScenario:
     """A scenario that agents can run with no program to feed them."""
-    scenario = read_scenario(source, assignments).build()
+    raw = read_scenario(source, assignments)
+    if endless:
+        raw = replace(raw, keys={key: value for key, value in raw.keys.items() if key != "rounds"})
+    scenario = raw.build()
     for node, device in scenario.devices.items():
         if device.topic is None:
             raise InputError(

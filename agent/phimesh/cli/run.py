@@ -31,6 +31,7 @@ from phimesh.results.verdicts import refuse_unknowable
     help="By default one for each node up to 8 nodes, and else one for each core.",
 )
 @options.control
+@options.home_assistant
 @options.metrics
 @live_page.page_options
 @options.broker("Use this broker, and start no private one.", required=False)
@@ -43,6 +44,7 @@ def run(
     record_to: Path | None,
     processes: int | None,
     control: bool,
+    home_assistant: bool,
     metrics_port: int | None,
     metrics_host: str,
     page: live_page.OptionalPage,
@@ -73,10 +75,13 @@ def run(
         click.echo(f"{scenario.spec.name}: {n} nodes in {spread}, on {where}", err=True)
         if scenario.live is not None and broker is None:
             click.echo("To hear sensors that publish to your own broker, add --broker.", err=True)
-        supervisor = Supervisor(record, server, processes, control, scored=exporter is not None)
+        supervisor = Supervisor(
+            record, server, processes, control, exporter is not None, home_assistant
+        )
         if exporter is not None:
-            exporter.registry.register(NetworkMetrics(record, supervisor.up))
-            exporter.registry.register(AgentMetrics(supervisor.live_tallies))
+            exporter.show(
+                NetworkMetrics(record, supervisor.up), AgentMetrics(supervisor.live_tallies)
+            )
         page.show(supervisor, supervisor.broker, exporter)
         try:
             with view.run_progress(record) as draw, recording.listening(supervisor.broker) as check:

@@ -116,7 +116,7 @@ def _warnings(record: Record) -> list[str]:
     latest = [record.sensing.estimates[n] for n in up if n in record.sensing.estimates]
     tags = record.scenario.problem.tags
     votes = Counter(
-        f"{part.tag} ({flag})" if len(tags) > 1 else flag
+        f"{part.tag} ({flag})" if len(tags) > 1 or estimate.discovers else flag
         for estimate in latest
         for part in estimate.by_tag(tags)
         for flag in (["lost"] if part.lost else part.doubt)

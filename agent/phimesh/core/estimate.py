@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,8 +52,22 @@ class SensorState(NamedTuple):
         return SUSPICIONS[self.suspect or "wrong"]
 
 
-def _of_sensor(name: str) -> Any:
-    return property(lambda estimate: getattr(estimate.sensor, name, None))
+class Place(NamedTuple):
+    """A tag's zone, which is None while it is away or in no zone."""
+
+    zone: str | None
+    zone_probability: float
+    floor: str | None
+    zone_since: float
+    """When that last changed, on the scale of the estimate's `time`."""
+
+
+def _fields_of(part: str, names: Sequence[str]) -> list[Any]:
+    return [property(partial(_field, part, name)) for name in names]
+
+
+def _field(part: str, name: str, estimate: "Estimate") -> Any:
+    return getattr(getattr(estimate, part), name, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +92,26 @@ class Estimate:
     """Each tag's part, in an estimate of all the tags."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """What any other method's `details()` gave."""
+    away: bool = False
+    """Whether it has been lost for `problem.away` seconds, with the `information` method."""
+    place: Place | None = None
+    """Where the scenario has zones. Its fields are attributes here too."""
+    tentative: bool = False
+    """Whether it is a discovered tag that has been heard at one moment only."""
+    discovers: bool = False
+    """Whether tags are discovered, so that `tags` may be empty."""
 
-    offset, noise, suspect, rate, age, residual, position, shift, displaced = map(
-        _of_sensor, SensorState._fields
+    offset, noise, suspect, rate, age, residual, position, shift, displaced = _fields_of(
+        "sensor", SensorState._fields
     )
+    zone, zone_probability, floor, zone_since = _fields_of("place", Place._fields)
 
     def by_tag(self, tags: Sequence[str]) -> list["Estimate"]:
         """What goes on each tag's own topic. With no tags, that is the whole estimate."""
-        if self.tags or not tags:
-            return list(self.tags.values()) or [self]
+        if self.tags or self.discovers:
+            return list(self.tags.values())
+        if not tags:
+            return [self]
         own = self.details.get("tags")
         own = own if isinstance(own, dict) else {}
         return [
@@ -102,7 +128,7 @@ class Estimate:
         fields |= self._trust()
         if self.tag is None and self.sensor:
             fields |= self.sensor._asdict()
-        if self.tags:
+        if self.tags or self.discovers:
             fields["tags"] = {t: {"x": e.x.tolist(), **e._trust()} for t, e in self.tags.items()}
         return fields
 
@@ -110,11 +136,13 @@ class Estimate:
         """The cells of estimates.csv that follow the time, the node and the tag."""
         trust = self._trust()
         sd = (f"{one:.6g}" for one in trust["sd"])
-        return [*self.x.tolist(), *sd, int(self.lost), " ".join(self.doubt)]
+        zone = [self.zone or "", f"{self.zone_probability:.3f}"] if self.place else []
+        return [*self.x.tolist(), *sd, int(self.lost), " ".join(self.doubt), *zone]
 
     def _trust(self) -> dict[str, Any]:
         assert self.sd is not None
-        return {"sd": self.sd.tolist(), "lost": self.lost, "doubt": list(self.doubt)}
+        trust = {"sd": self.sd.tolist(), "lost": self.lost, "doubt": list(self.doubt)}
+        return trust | {"away": self.away} | (self.place._asdict() if self.place else {})
 
 
 def with_details(
@@ -126,43 +154,61 @@ def with_details(
     return Estimate(x, t, time, sd, details.get("lost", False), reasons, tag, details=details)
 
 
-def of_tags(parts: Sequence[Estimate]) -> Estimate:
-    """The tracker's estimate of all its tags. One that has left is no reason to doubt the rest."""
-    if parts[0].tag is None:
-        return parts[0]
+def of_tags(listed: Sequence[Estimate], discovered: Sequence[Estimate] | None = None) -> Estimate:
+    """The tracker's estimate of all its tags. One that has left is no reason to doubt the rest.
+
+    x and `sd` keep their length, so they hold only the tags that the scenario lists.
+    """
+    if listed[0].tag is None and discovered is None:
+        return listed[0]
+    parts = [*listed, *(discovered or ())]
     present = [part for part in parts if not part.lost] or parts
     return replace(
         present[0],
-        x=np.concatenate([part.x for part in parts]),
-        sd=np.concatenate([part.sd for part in parts]),
+        x=np.concatenate([part.x for part in listed]),
+        sd=np.concatenate([part.sd for part in listed]),
         doubt=tuple(why for why in DOUBTS if any(why in part.doubt for part in present)),
         tag=None,
-        tags={str(part.tag): part for part in parts},
+        tags={part.tag: part for part in parts if part.tag is not None},
+        away=all(part.away for part in parts),
+        place=parts[0].place if len(parts) == 1 else None,
+        tentative=False,
+        discovers=discovered is not None,
     )
 
 
-def from_json(fields: Any, tags: Sequence[str], coordinates: int) -> Estimate:
+def from_json(
+    fields: Any, tags: Sequence[str], coordinates: int, most_discovered: int = 0
+) -> Estimate:
     """A tracker's estimate, or raise `ValueError`. Anyone may have published it."""
 
     def part(tag: str | None) -> Estimate:
         of = fields if tag is None else fields["tags"][tag]
         x, sd, lost, doubt = (of[key] for key in ("x", "sd", "lost", "doubt"))
+        place = Place(*(of[key] for key in Place._fields)) if "zone" in of else None
+        zone, probability, floor, since = place or (None, 0, None, 0)
         if not (
-            math.isfinite(math.fsum([*x, *sd, *when, *numbers]))
+            math.isfinite(math.fsum([*x, *sd, *when, *numbers, probability, since]))
             and len(x) == len(sd) == coordinates
             and len(own.position or x) == coordinates
             and (type(lost), type(doubt)) == (bool, list)
             and set(doubt) <= DOUBTS.keys()
             and own.suspect in (None, *SUSPICIONS)
+            and all(name is None or str.encode(name) for name in (tag, zone, floor))
         ):
             raise ValueError("it is not an estimate")
-        return Estimate(np.array(x), *when, np.array(sd), lost, tuple(doubt), tag, own)
+        found = Estimate(np.array(x), *when, np.array(sd), lost, tuple(doubt), tag, own)
+        return replace(found, away=of.get("away") is True, place=place)
 
     try:
         when = fields["round"], fields["time"]
         own = SensorState(**{key: fields[key] for key in SensorState._fields if key in fields})
         rest = own.rate, own.age, own.residual, own.shift
         numbers = [own.offset, own.noise, *(own.position or ()), *filter(None, rest)]
-        return of_tags([part(tag) for tag in tags] or [part(None)])
+        listed = [part(tag) for tag in tags] or [part(None)]
+        if not most_discovered:
+            return of_tags(listed)
+        others = [tag for tag in fields["tags"] if tag not in tags]
+        return of_tags(listed, [part(tag) for tag in others[:most_discovered]])
     except (KeyError, TypeError, OverflowError) as error:
         raise ValueError("it is not an estimate") from error

@@ -1,5 +1,6 @@
 """What a node may know of its own sensor, beyond the values of its cost."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from phimesh.core.arrays import Array, Mask
@@ -31,3 +32,5 @@ class Sample(NamedTuple):
     """Whether no earlier round has seen the reading."""
     ages: Array
     """The seconds from each reading to this round."""
+    others: Sequence[tuple[str, float, float]] = ()
+    """The tag, the value and the age of each new reading of a tag that was discovered."""

@@ -47,8 +47,10 @@ class FaultyCost:
             return sample
         modes = {fault.mode for fault, _ in self._faults}
         values = sample.values + (np.nan if "silent" in modes else self._error)
+        fresh = (sample.fresh | ("stuck" in modes)) & ~np.isnan(values)
+        others = [(tag, value + self._error, age) for tag, value, age in sample.others]
         return sample._replace(
-            values=values, fresh=(sample.fresh | ("stuck" in modes)) & ~np.isnan(values)
+            values=values, fresh=fresh, others=() if "silent" in modes else others
         )
 
     def value(self, x: Array, offset: Array | float) -> Array:

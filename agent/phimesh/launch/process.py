@@ -15,6 +15,8 @@ from phimesh.mqtt.connection import Connection
 from phimesh.protocol.agent import NodeAgent
 from phimesh.protocol.host import Host
 
+TALLY_SECONDS = 30.0
+
 
 class SystemClock:
     now = staticmethod(time.monotonic)
@@ -38,6 +40,16 @@ async def serve(agents: Sequence[NodeAgent]) -> None:
                 group.create_task(agent.serve())
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
+
+
+def tallies_of(agents: Sequence[NodeAgent]) -> Callable[[], dict[str, dict[str, Any]]]:
+    """A function for other threads. It asks on this loop, since tags come and go meanwhile."""
+    loop = asyncio.get_running_loop()
+
+    async def tallies() -> dict[str, dict[str, Any]]:
+        return {agent.name: agent.tally() for agent in agents}
+
+    return lambda: asyncio.run_coroutine_threadsafe(tallies(), loop).result(TALLY_SECONDS)
 
 
 def run_until_signalled(

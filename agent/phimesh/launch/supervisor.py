@@ -52,6 +52,7 @@ class Supervisor:
         processes: int,
         control: bool,
         scored: bool,
+        home_assistant: bool = False,
     ) -> None:
         scenario = record.scenario
         self.record = record
@@ -63,7 +64,15 @@ class Supervisor:
         self.broker = address = broker.address if isinstance(broker, PrivateBroker) else broker
         self._outages = Outages(private, scenario.faults, scenario.spec.rate_hz)
         self._tasks = [
-            Assignment(scenario.raw, group.tolist(), address, self._outages.others, control, scored)
+            Assignment(
+                scenario.raw,
+                group.tolist(),
+                address,
+                self._outages.others,
+                control,
+                scored,
+                home_assistant,
+            )
             for group in np.array_split(np.array(scenario.nodes, dtype=object), processes)
         ]
         self._inbox: Inbox = queue.Queue(MAX_QUEUED_REPORTS)

@@ -45,6 +45,7 @@ class Assignment:
     faults: Mapping[str, Fault]
     control: bool
     scored: bool
+    home_assistant: bool = False
     first_round: int = 0
     crashed_at: float | None = None
 
@@ -89,6 +90,8 @@ class Worker(logging.Handler):
         options = Options(
             control=task.control,
             scored=task.scored,
+            home_assistant=task.home_assistant,
+            site=task.home_assistant,
             round_limit=round_limit,
             first_round=task.first_round,
             crashed_at=task.crashed_at,

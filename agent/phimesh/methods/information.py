@@ -4,7 +4,8 @@
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from phimesh.core.arrays import Array, dot
 from phimesh.core.estimate import Estimate, of_tags
 from phimesh.core.method import Method, Setting
 from phimesh.core.oracle import Reading, Round
+from phimesh.methods.memory import Memory, recall, remember
+from phimesh.rooms.rooms import Rooms
 from phimesh.tracking.relay import Relay
 from phimesh.tracking.setup import Measurement, Setup
 from phimesh.tracking.tracker import Tracker
@@ -42,9 +45,15 @@ class Information(Method):
             Tracker(self._setup, self.x.reshape(tags, -1)),
             Relay(self._setup),
         )
+        plan = self.setting.options["plan"]
+        self.rooms = None if plan is None else Rooms(self.tracker, plan)
+        self._places = dict(zip(self._setup.tags, self.x.reshape(tags, -1), strict=True))
         self._reported: Estimate | None = None
         self._read_at: dict[tuple[str, str], float] = {}
         self._slope, self._t = np.zeros(self._setup.dimension), 0
+        if memory := self.setting.options.get("memory"):
+            recall(memory, self.tracker, self.readings.register, self.rooms)
+            self._place_tags(0.0)
 
     def relay(self, now: Round) -> bytes | None:
         if now.t < self._t:  # the network has another count of rounds, so every time is void
@@ -54,26 +63,27 @@ class Information(Method):
             if (sample := now.sample()) is None:
                 self._read_cost(now)
             else:
-                for tag in np.flatnonzero(sample.fresh).tolist():
-                    now.queries += self._read(
-                        now.t, now.place, tag, sample.values.item(tag), sample.ages.item(tag)
-                    )
+                for k in np.flatnonzero(sample.fresh).tolist():
+                    reading = self._setup.tags[k], sample.values.item(k), sample.ages.item(k)
+                    now.queries += self._read(now.t, now.place, *reading)
+                for reading in sample.others:
+                    now.queries += self._read(now.t, now.place, *reading)
         site, due = self.tracker.site, now.t % self._site_rounds < self._setup.period
         return self.readings.message(
             site if due and len(site.fitted) and not site.rivalled else None
         )
 
-    def _read(self, t: int, row: int, tag: int, value: float, age: float) -> bool:
+    def _read(self, t: int, row: int, tag: str, value: float, age: float) -> bool:
         """Take a sensor's reading in round t. Returns whether it is used."""
         setup, time = self._setup, round(t / self.setting.rate_hz - age, 6)
-        key = setup.sensors[row], setup.tags[tag]
+        key = setup.sensors[row], tag
         soon = time < self._read_at.get(key, -math.inf) + READ_SECONDS
         if soon and setup.priors.correlation_seconds and not setup.noise:
             return False
         self._read_at[key] = time
         tangent: tuple[float, ...] = ()
         if setup.joiners and setup.model:  # some nodes may not know this sensor
-            x = self._inside.project(self.x.reshape(len(setup.tags), -1)[tag])
+            x = self._inside.project(self._places.get(tag, setup.omega.center))
             (residual,), (slope,) = setup.model(np.array([row]), x[None], np.array([value]))
             if not math.isfinite(intercept := float(residual + value - slope @ x)):
                 return False
@@ -102,22 +112,55 @@ class Information(Method):
             self.tracker.borrow(site)
 
     def update(self, now: Round, mixed: Array) -> None:
+        if self._setup.discover:
+            self._forget_tags(now.t / self.setting.rate_hz)
         self.step(now.t, self.readings.drain())
 
-    def step(self, t: int, news: Iterable[Measurement]) -> None:
+    def _forget_tags(self, now: float) -> None:
+        self.readings.expire(now)
+        self._read_at = {key: at for key, at in self._read_at.items() if at > now - READ_SECONDS}
+        for tag in [tag for tag in self.tracker.tracks if not self.readings.follows(tag)]:
+            self.tracker.forget(tag)
+            if self.rooms:
+                self.rooms.forget(tag)
+
+    def step(self, t: int, news: Sequence[Measurement]) -> None:
         self._reported = None
         self.tracker.step(t / self.setting.rate_hz, news)
-        self.x = self.tracker.positions((t + 1) / self.setting.rate_hz).ravel()
+        if self.rooms:
+            self.rooms.step(t / self.setting.rate_hz, news)
+        self._place_tags((t + 1) / self.setting.rate_hz)
+
+    def _place_tags(self, time: float) -> None:
+        places = self.tracker.positions(time)
+        for k, tag in enumerate(self.tracker.tracks if self.rooms else ()):
+            if self.rooms and (x := self.rooms.position(tag)) is not None:
+                places[k] = x
+        self._places = dict(zip(self.tracker.tracks, places, strict=True))
+        self.x = places[: len(self._setup.tags)].ravel()
 
     def estimates(self, nodes: Iterable[str], t: int) -> list[Estimate]:
         """What these nodes report in round t, if they have heard what this one has."""
-        time, tracks = t / self.setting.rate_hz, self.tracker.tracks
-        parts = [
-            (x, t, time, track.sd(time), track.lost(time), track.doubt(time), tag or None)
-            for (tag, track), x in zip(tracks.items(), self.x.reshape(len(tracks), -1), strict=True)
-        ]
-        sensors = (self.tracker.sensor(node, time) for node in nodes)
-        return [of_tags([Estimate(*part, sensor=own) for part in parts]) for own in sensors]
+        listed, parts = len(self._setup.tags), self._parts(t)
+        estimates = []
+        for node in nodes:
+            sensor = self.tracker.sensor(node, t / self.setting.rate_hz)
+            own = [replace(part, sensor=sensor) for part in parts]
+            estimates.append(of_tags(own[:listed], own[listed:] if self._setup.discover else None))
+        return estimates
+
+    def _parts(self, t: int) -> list[Estimate]:
+        time, spans, parts = t / self.setting.rate_hz, self.readings.register.tags, []
+        for tag, x in self._places.items():
+            track, new = self.tracker.tracks[tag], tag in spans and spans[tag].tentative
+            trust = track.sd(time), track.lost(time), track.doubt(time)
+            part = Estimate(x, t, time, *trust, tag or None, away=track.away(time), tentative=new)
+            parts.append(self.rooms.placed(tag, part) if self.rooms else part)
+        return parts
+
+    def memory(self) -> Memory:
+        """What a later life can begin with, as its option `memory`."""
+        return remember(self._parts(self._t), self.tracker, self.readings.register, self.rooms)
 
     def _estimate(self, t: int) -> Estimate:
         if self._reported is None or self._reported.round != t:  # the topic and the record both ask

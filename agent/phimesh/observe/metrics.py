@@ -166,6 +166,7 @@ class Exporter:
 
     def __init__(self, host: str, port: int) -> None:
         self.registry = CollectorRegistry()
+        self._shown: tuple[Collector, ...] = ()
         ProcessCollector(registry=self.registry)
         try:
             start_http_server(port, host, self.registry)
@@ -174,3 +175,11 @@ class Exporter:
                 f"cannot serve metrics on {host}:{port}: {error.strerror}. "
                 "Choose another --metrics-port."
             ) from error
+
+    def show(self, *collectors: Collector) -> None:
+        """In the place of those that were shown before."""
+        for collector in self._shown:
+            self.registry.unregister(collector)
+        self._shown = collectors
+        for collector in collectors:
+            self.registry.register(collector)

@@ -41,7 +41,14 @@ MAX_BUFFERED_ROWS = 50_000
 
 
 class Monitor:
-    def __init__(self, record: Record, broker: Broker, recording: Recording | None = None) -> None:
+    def __init__(
+        self,
+        record: Record,
+        broker: Broker,
+        recording: Recording | None = None,
+        beside_nodes: bool = False,
+    ) -> None:
+        """`beside_nodes` says that they are in this process, and tell the log of their sensors."""
         scenario, name = record.scenario, record.scenario.spec.name
         self.record = record
         self.tallies: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -50,7 +57,7 @@ class Monitor:
         self.restarts = 0
         self.failed: Verdicts = {}
         """The expectations that any run has failed."""
-        self._out, self._recording = record.folder, recording
+        self._out, self._recording, self._beside_nodes = record.folder, recording, beside_nodes
         self._scenario, self._rows = scenario, Rows(scenario.problem.dimension)
         self._injected = InjectedFaults(record)
         self._members = Members(record, self._injected)
@@ -63,7 +70,7 @@ class Monitor:
         """Each node's incarnation when it last kept up with the record."""
         self._first_row_at: float | None = None
         self._complaints: set[tuple[str, str]] = set()
-        record.sensing.logs_suspects = True
+        record.sensing.logs_suspects = not beside_nodes
         self.connection = Connection(
             broker,
             topics.client_id(name, "monitor", secrets.randbits(48)),
@@ -82,7 +89,8 @@ class Monitor:
 
     def _hear_readings(self) -> HeardReadings:
         keep = None if self._recording is None else self._recording.add
-        return HeardReadings(self._scenario, keep, self._settled)
+        nodes = () if self._beside_nodes else self._scenario.devices
+        return HeardReadings(self._scenario, nodes, keep, self._settled)
 
     def up(self) -> dict[str, bool]:
         limit, now = max(SILENT_SECONDS, 3 / self._scenario.spec.rate_hz), time.monotonic()

@@ -1,24 +1,30 @@
 """Live readings as the monitor and the recorder hear them."""
 
+import asyncio
+import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from phimesh.core.arrays import Array
+from phimesh.mqtt.broker import Broker
+from phimesh.mqtt.connection import Connection
 from phimesh.protocol.live_sensor import LiveSensor
 from phimesh.scenario.model import BuiltScenario
+from phimesh.wire import topics
 
 
 class HeardReadings:
     def __init__(
         self,
         scenario: BuiltScenario,
+        nodes: Collection[str],
         keep: Callable[..., None] | None,
         settled: Callable[[str], Array | None],
     ) -> None:
         """`keep` gets valid readings. `settled` gives a node's decision, once that has settled."""
         self._sensors = {
-            n: LiveSensor(scenario, n, time.time) for n in scenario.nodes if n in scenario.devices
+            n: LiveSensor(scenario, n, time.time) for n in scenario.nodes if n in nodes
         }
         self.topics = [topic for sensor in self._sensors.values() for topic in sensor.topics]
         self._keep, self._settled = keep, settled
@@ -37,3 +43,29 @@ class HeardReadings:
 
     def tallies(self) -> dict[str, dict[str, Any]]:
         return {node: sensor.tally() for node, sensor in self._sensors.items()}
+
+
+async def keep_hearing(
+    scenario: BuiltScenario,
+    broker: Broker,
+    keep: Callable[..., None],
+    flush: Callable[[], None],
+    flush_seconds: float,
+    done: Callable[[], bool] = lambda: False,
+) -> None:
+    """Give `keep` the valid readings, on a connection of their own."""
+    heard = HeardReadings(scenario, scenario.devices, keep, lambda node: None)
+    name = topics.client_id(scenario.spec.name, "recorder", secrets.randbits(48))
+    wanted = dict.fromkeys(heard.topics, 0)
+    connection = Connection(broker, name, wanted, heard.take, who="the recorder", keepalive=30)
+    link = asyncio.create_task(connection.maintain())
+    try:
+        while not done():
+            await asyncio.wait([link], timeout=flush_seconds)
+            if link.done():
+                link.result()
+            flush()
+    finally:
+        link.cancel()
+        flush()
+        await asyncio.wait([link], timeout=1.0)

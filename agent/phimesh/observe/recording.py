@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import secrets
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,15 +9,13 @@ from typing import Any
 
 from phimesh.errors import InputError
 from phimesh.mqtt.broker import Broker
-from phimesh.mqtt.connection import Connection
-from phimesh.observe.readings import HeardReadings
+from phimesh.observe.readings import keep_hearing
 from phimesh.results.claims import lock, refuse_inputs, writing_to
 from phimesh.results.ownership import is_recording
 from phimesh.results.record import RUN_FILES
 from phimesh.results.sensing import ReadingsLog
 from phimesh.scenario.bundle import READINGS_FILE, bundle_names, sources
 from phimesh.scenario.model import BuiltScenario
-from phimesh.wire import topics
 
 FLUSH_SECONDS = 0.1
 
@@ -93,7 +90,11 @@ class Recording(contextlib.ExitStack):
         def listen() -> None:
             try:
                 with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-                    runner.run(self._listen(broker, stop))
+                    if self._logs:
+                        hearing = keep_hearing(
+                            self._scenario, broker, self.add, self.flush, FLUSH_SECONDS, stop.is_set
+                        )
+                        runner.run(hearing)
             except Exception as error:
                 errors.append(error)
 
@@ -108,21 +109,3 @@ class Recording(contextlib.ExitStack):
         finally:
             stop.set()
             thread.join()
-
-    async def _listen(self, broker: Broker, stop: threading.Event) -> None:
-        if not self._logs:
-            return
-        heard = HeardReadings(self._scenario, self.add, lambda node: None)
-        name = topics.client_id(self._scenario.spec.name, "recorder", secrets.randbits(48))
-        wanted = dict.fromkeys(heard.topics, 0)
-        connection = Connection(broker, name, wanted, heard.take, who="the recorder", keepalive=30)
-        link = asyncio.create_task(connection.maintain())
-        try:
-            while not stop.is_set():
-                await asyncio.wait([link], timeout=FLUSH_SECONDS)
-                if link.done():
-                    link.result()
-                self.flush()
-        finally:
-            link.cancel()
-            await asyncio.wait([link], timeout=1.0)

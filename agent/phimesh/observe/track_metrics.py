@@ -14,6 +14,7 @@ if TYPE_CHECKING:  # an agent keeps no record, and its memory is tight
     from phimesh.results.record import Record
 
 AXES = "x", "y", "z"
+_POSITION = "network_position", "The median of the nodes' positions."
 
 Samples = Iterable[tuple[Sequence[str], float]]
 
@@ -65,7 +66,12 @@ def of_network(record: "Record", up: Mapping[str, bool]) -> Iterator[Metric]:
             places[name][: len(own.position)] = own.position
     sensors = _by_axis(((name,), at) for name, at in places.items())
     yield from gauge("sensor_position", "Where the sensor is.", ["node", "axis"], sensors)
-    if any(up.values()):
+    zones = (((tag, own.zone), own.zone_probability) for tag, own in agreed.items() if own.zone)
+    yield from gauge("network_zone", "The probability of the tag's zone.", ["tag", "zone"], zones)
+    if record.scenario.problem.discover:
+        samples = _by_axis(((tag,), own.x) for tag, own in agreed.items())
+        yield from gauge(*_POSITION, ["tag", "axis"], samples)
+    elif any(up.values()):
         yield from _positions(record)
 
 
@@ -78,7 +84,7 @@ def _positions(record: "Record") -> Iterator[Metric]:
         return
     truth = np.array([latest[f"target{k + 1}"] for k in position])
     for name, text, point in (
-        ("network_position", "The median of the nodes' positions.", np.median(x, axis=0)),
+        (*_POSITION, np.median(x, axis=0)),
         ("true_position", "The true position, or the optimum.", truth),
     ):
         samples = _by_axis(zip(tags, point.reshape(len(tags), -1), strict=True))

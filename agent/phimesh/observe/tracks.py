@@ -25,8 +25,11 @@ def tracks(record: "Record", up: Mapping[str, bool]) -> dict[str, Estimate]:
 
 def _agreed(views: Sequence[Estimate]) -> Estimate:
     reasons = Counter(reason for view in views for reason in set(view.doubt))
+    zone, _ = Counter((view.zone, view.away) for view in views).most_common(1)[0]
+    most = [view for view in views if (view.zone, view.away) == zone]
     return replace(
-        views[0],
+        most[0],
+        x=np.median([view.x for view in most], axis=0),
         sd=np.median(np.array([view.sd for view in views]), axis=0),
         lost=2 * sum(view.lost for view in views) >= len(views),
         doubt=tuple(sorted(why for why, count in reasons.items() if 2 * count >= len(views))),

@@ -37,6 +37,8 @@ class Problem(ABC):
     dimension: int
     tags: tuple[str, ...] = ()
     """Where several things are tracked, their names. x holds them one after another."""
+    discover: str | None = None
+    """The glob of further tags, which come and go. x does not hold them."""
     rounds: int | None = None
     """How long the recording lasts, if there is one."""
     inequalities: Sequence[OwnLimits] = ()

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,13 +44,17 @@ class Source(Protocol):
     def at(self, t: int) -> tuple[Array, Mask, Array]:
         """For each tag: the latest reading that round t may use or NaN, if it is new, its age."""
 
+    def others(self, t: int) -> Sequence[tuple[str, float, float]]:
+        """As in a `Sample`."""
+        return ()
+
 
 def usual_gap(times: Array) -> float | None:
     gaps = np.diff(np.unique(times))
     return float(np.median(gaps)) if len(gaps) else None
 
 
-class Recordings:
+class Recordings(Source):
     """Series of readings, each sorted by time, that fill the last axes of `shape`."""
 
     def __init__(
@@ -158,8 +162,15 @@ class Feed:
 class Feeds:
     """One sensor's live readings of each tag."""
 
-    def __init__(self, feeds: Sequence[Feed]) -> None:
-        self.by_tag = feeds
+    def __init__(self, new: Callable[[], Feed], listed: int) -> None:
+        self.by_tag = [new() for _ in range(listed)]
+        self.discovered = defaultdict[str, Feed](new)
+
+    def others(self, t: int) -> Sequence[tuple[str, float, float]]:
+        latest = ((tag, feed, *feed.at(t)) for tag, feed in self.discovered.items())
+        return [
+            (tag, value, feed.age) for tag, feed, kind, value in latest if kind is Reading.FRESH
+        ]
 
     def at(self, t: int) -> tuple[Array, Mask, Array]:
         latest = [feed.at(t) for feed in self.by_tag]

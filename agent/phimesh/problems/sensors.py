@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -23,8 +24,8 @@ class SensorCost:
 
     def advance(self, t: int) -> Reading:
         values, fresh, ages = self._source.at(t)
-        self.sample = Sample(self._model, values, fresh, ages)
-        if fresh.any():
+        self.sample = Sample(self._model, values, fresh, ages, others := self._source.others(t))
+        if others or fresh.any():
             return Reading.FRESH
         return Reading.NONE if np.isnan(values).all() else Reading.HELD
 
@@ -63,6 +64,9 @@ class Sensors(Problem):
     rate_hz: float
     stale: float | None
     tags: tuple[str, ...] = ()
+    discover: str | None = None
+    relays: frozenset[str] = frozenset()
+    """The nodes that have no sensor."""
     recordings: Sequence[Series] | None = None
     """The times and values of each node's readings of each tag in turn. None when they are live."""
     tracks: Sequence[Series] | None = None
@@ -100,9 +104,7 @@ class Sensors(Problem):
         return (self.recordings or ())[node * self.count : (node + 1) * self.count]
 
     def feeds(self, node: int, clock: Callable[[], float] | None = None) -> Feeds:
-        return Feeds(
-            [Feed(self.limits[node], self.rate_hz, self.stale, clock) for _ in range(self.count)]
-        )
+        return Feeds(partial(Feed, self.limits[node], self.rate_hz, self.stale, clock), self.count)
 
     def cost(self, node: int, source: Source | None = None) -> SensorCost:
         if self.recordings is not None:

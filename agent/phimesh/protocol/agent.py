@@ -8,11 +8,9 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from phimesh.core.arrays import norm
-from phimesh.core.draws import generator
 from phimesh.core.estimate import SETTLING_SECONDS, Estimate
 from phimesh.core.messages import Refused, State
 from phimesh.core.method import Method
@@ -29,11 +27,15 @@ from phimesh.protocol.presence import Presence
 from phimesh.protocol.rewiring import Rewiring
 from phimesh.protocol.routes import Routes
 from phimesh.protocol.runner import NodeRunner, injector_for
+from phimesh.protocol.site import Site
 from phimesh.protocol.telemetry import Telemetry
-from phimesh.protocol.uplink import SlowLine
+from phimesh.protocol.uplink import Uplink
 from phimesh.scenario.model import BuiltScenario
 from phimesh.wire import topics
 from phimesh.wire.status import Announcement, Will, decode_order, decode_status
+
+if TYPE_CHECKING:  # under the other methods an agent does not load the tracker
+    from phimesh.methods.memory import Memory
 
 CHORE_SECONDS = SHORTEST_BEAT_SECONDS
 # A node that has waited this long for its cost says so, well before its neighbours' patience ends.
@@ -50,6 +52,9 @@ class Options:
     scored: bool = False
     """Whether to host a scorer, for the regret metrics."""
     home_assistant: bool = False
+    site: bool = False
+    """Whether to publish under `@site`, even with no zones and no tags to discover."""
+    memory: "Memory | None" = None
     on_estimate: Callable[[Estimate], None] | None = None
     # The rest are for a launcher that starts the agents together, and records them.
     round_limit: RoundLimit | None = None
@@ -99,7 +104,9 @@ class NodeAgent:
         self._control = options.control or scenario.spec.control
         self.injector = injector_for(scenario, name, options.faults, self._control)
         cost = self.sensor.cost if self.sensor else None
-        self.runner = runner = NodeRunner(scenario, name, host.incarnate, self.injector, cost)
+        self.runner = runner = NodeRunner(
+            scenario, name, host.incarnate, self.injector, cost, options.memory
+        )
         runner.node.count.round, runner.has_broker = options.first_round, False
         runner.prepare(options.first_round)
         self.now = AwakeTime(self.clock_reading)
@@ -108,30 +115,42 @@ class NodeAgent:
         self.presence = Presence(scenario, runner, process, host.clock.wall())
         self._arrivals = Arrivals(runner, scenario.codec, self.presence.strangers)
         self._rewiring = scenario.wiring and Rewiring(scenario.wiring, runner, self.presence)
-        self._routes = Routes(
-            scenario, name, self._control, self.sensor.topics if self.sensor else ()
+        site, readings = (
+            options.site or scenario.has_site,
+            self.sensor.topics if self.sensor else (),
         )
+        self._routes = Routes(scenario, name, self._control, readings, site, options.home_assistant)
         self._sent: State | None = None
         self._announced: tuple[object, object] = None, None
         self._status = b"none yet"
         self._renewed_at = self._mute_since = self._heard_broker_at = -math.inf
         self._statuses_changed = self._leaving = False
-        self._up, self._down = (
-            SlowLine(generator(scenario.spec.seed, "uplink", name, way)) for way in ("up", "down")
+        self._uplink = uplink = Uplink(
+            scenario.spec.seed, name, self._on_message, self._routes.control
         )
-        self._slow_down()
-        self.connection = host.connect(
+        uplink.suffer(runner.condition.slowness)
+        self.connection = uplink.connection = host.connect(
             topics.client_id(scenario.spec.name, name, process),
             self._routes.subscriptions(scenario.network),
-            self._on_slowed_message if self.injector else self._on_message,
+            uplink.receive if self.injector else self._on_message,
             self._on_connection,
             who=f"node {name}",
             will=Will(self._routes.status, self.presence.farewell()),
             keepalive=self._liveness.keepalive,
         )
         self._estimates = EstimatePublisher(
-            scenario, name, self._publish, options.on_estimate, options.home_assistant
+            scenario, name, uplink.publish, options.on_estimate, options.home_assistant and not site
         )
+        self._site: Site | None = None
+        if site:
+            zones = (
+                {tag: own.zone for tag, own in options.memory.tags.items()}
+                if options.memory
+                else {}
+            )
+            self._site = Site(
+                scenario, name, process, host.clock, uplink.publish, options.home_assistant, zones
+            )
         self._pace = pace(self)
         self._rewire()
 
@@ -149,13 +168,17 @@ class NodeAgent:
 
     def hears_broker(self, now: float) -> bool:
         """A pulled cable is slow to show. The node's own heartbeats stop coming back sooner."""
-        return self.connection.connected and now - self._heard_broker_at < 2 * self._liveness.beat
+        return self.connection.connected and self._overdue(now) < 0
+
+    def _overdue(self, now: float) -> float:
+        """By how many seconds word from the broker is."""
+        return now - self._heard_broker_at - 2 * self._liveness.beat
 
     @property
     def lost_broker_in(self) -> int | None:
         """The round since which the broker has been gone or has hung, if it has."""
-        silence = self.now() - self._heard_broker_at - 2 * self._liveness.beat
-        hung = silence > HUNG_BROKER_SECONDS and not self._down.in_use and not self.runner.down
+        excused = self._uplink.down.in_use or self.runner.down
+        hung = self._overdue(self.now()) > HUNG_BROKER_SECONDS and not excused
         gone = hung or not self.connection.connected
         if not (gone and self.presence.running):
             return None
@@ -165,7 +188,7 @@ class NodeAgent:
         """Run until the last round, an error or cancellation, and then say goodbye."""
         link = asyncio.create_task(self.connection.maintain())
         work = [asyncio.create_task(self._pace.run()), asyncio.create_task(self._keep_house())]
-        work += [asyncio.create_task(line.run()) for line in (self._up, self._down)]
+        work += [asyncio.create_task(line.run()) for line in (self._uplink.up, self._uplink.down)]
         try:
             done, _ = await asyncio.wait([link, *work], return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
@@ -174,7 +197,7 @@ class NodeAgent:
                 task.cancel()
             if self._executor:
                 self._executor.close()
-            self._up.flush()
+            self._uplink.up.flush()
             self._leaving = True  # or hearing our own farewell would make us deny it
             try:
                 # A clean disconnect sends no will.
@@ -202,7 +225,14 @@ class NodeAgent:
                 self.presence.check(self.scenario.network.neighbours(self.name), now)
                 if self.sensor:
                     self.sensor.check(now)
+            self._speak()
             self._pace.wake()
+
+    def _speak(self) -> None:
+        """A node that a fault has stopped or cut off leaves `@site` to the others."""
+        runner, estimate = self.runner, self._estimates.latest
+        if self._site and estimate and runner.node.health.connected and not runner.down:
+            self._site.tick(estimate)
 
     async def compute(self, work: Callable[[], T]) -> T:
         """Do a part of a round in which the cost may be asked."""
@@ -235,32 +265,15 @@ class NodeAgent:
                     self._rewiring.reconnected(self.reconnected_at)
             self.announce()
             self._estimates.on_connect()
+            if self._site:
+                self._site.on_connect()
         else:
-            if self.now() - self._heard_broker_at < 2 * self._liveness.beat:
+            if self._overdue(self.now()) < 0:
                 self._heard_broker_in = self.runner.node.count.round
             self.presence.forget()
             self.telemetry.forget_heartbeats()
-            for line in self._up, self._down:
-                line.clear()
+            self._uplink.clear()
         self._pace.wake()
-
-    def _slow_down(self) -> None:
-        for line in self._up, self._down:
-            line.suffer(self.runner.condition.slowness)
-
-    def _publish(self, topic: str, payload: bytes, *, qos: int = 0, retain: bool = False) -> bool:
-        if not (self._up.in_use and self.connection.connected):
-            return self.connection.publish(topic, payload, qos=qos, retain=retain)
-        send = partial(self.connection.publish, topic, payload, qos=qos, retain=retain)
-        return self._up.put(len(topic) + len(payload), send)
-
-    def _on_slowed_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        if self._down.in_use and topic != self._routes.control:  # `clear` must work
-            self._down.put(
-                len(topic) + len(payload), partial(self._on_message, topic, payload, retained)
-            )
-        else:
-            self._on_message(topic, payload, retained)
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if (sender := self._routes.senders.get(topic)) is not None:
@@ -271,6 +284,11 @@ class NodeAgent:
                 self._on_json(peer, payload, retained)
             except Refused as refusal:
                 self.runner.refuse(peer, refusal)
+        elif self._site and topic.startswith(self._routes.site):
+            self._site.hear(topic, payload, retained)
+        elif topic.startswith(self._routes.steady):
+            if retained and self.options.home_assistant:
+                self._estimates.hear_retained(topic)
         elif self.sensor:
             seconds = self.runner.counts["rounds"] / self.scenario.spec.rate_hz
             settled = self.runner.node.method.x if seconds > SETTLING_SECONDS else None
@@ -304,6 +322,7 @@ class NodeAgent:
             faults=self.orders.listing(),
             answer=self.orders.answer,
             busy=self._said_busy or None,
+            home_assistant=bool(self._site and self.options.home_assistant) or None,
         )
         self._status = status.encode()
         self._publish_status(qos=1)
@@ -312,7 +331,7 @@ class NodeAgent:
 
     def _publish_status(self, qos: int) -> None:
         self._renewed_at = self.clock_reading()
-        if self._publish(self._routes.status, self._status, qos=qos, retain=True):
+        if self._uplink.publish(self._routes.status, self._status, qos=qos, retain=True):
             self.telemetry.heartbeat_left(self._status, self.host.clock.now())
 
     def start(self) -> None:
@@ -334,7 +353,7 @@ class NodeAgent:
 
     def _enter_condition(self, was_down: bool, was_mute: bool) -> None:
         condition = self.runner.condition
-        self._slow_down()
+        self._uplink.suffer(condition.slowness)
         if condition.mute and not was_down:
             self._mute_since = self.now()
         elif not was_mute:
@@ -366,7 +385,7 @@ class NodeAgent:
 
     def _broadcast(self, message: State) -> None:
         payload = self.scenario.codec.encode(message)
-        if self._publish(self._routes.state, payload):
+        if self._uplink.publish(self._routes.state, payload):
             self.runner.counts["sent_bytes"] += len(payload)
 
     def tally(self) -> dict[str, Any]:

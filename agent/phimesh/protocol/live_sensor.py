@@ -14,10 +14,11 @@ from phimesh.core.arrays import Array
 from phimesh.core.messages import Refused
 from phimesh.core.sample import FIRST_STALE_SECONDS, STALE_GAPS
 from phimesh.errors import InputError, listed, suggest
-from phimesh.problems.readings import REMEMBERED_GAPS
+from phimesh.problems.readings import REMEMBERED_GAPS, Feed
 from phimesh.problems.sensors import Sensors
 from phimesh.protocol.device_clock import DeviceClock
 from phimesh.scenario.model import BuiltScenario
+from phimesh.tracking.register import MAX_DISCOVERED, Register, is_discoverable
 from phimesh.wire.devices import Device
 from phimesh.wire.topics import matches
 
@@ -42,11 +43,16 @@ class LiveSensor:
         """Whether the readings have stopped, or never began."""
         self._node, self._tags, self._stale = node, problem.tags, problem.stale
         self._feeds = dict(zip(self._tags or [None], feeds.by_tag, strict=True))
+        self._glob, self._discovered = problem.discover, feeds.discovered
+        self._register = Register(self._glob, math.inf)
+        # In a home it is no fault that a receiver hears nobody.
+        self._may_go_silent = bool(self._glob or scenario.plan)
         self._clock, self._device_clocks = clock, defaultdict[str | None, DeviceClock](DeviceClock)
-        self._readers = defaultdict[str | None, list[tuple[str | None, Device]]](list)
-        for tag, device in self.device.by_tag.items() or [(None, self.device)]:
-            self._readers[device.topic].append((tag, device))
-        self._filters = [topic for topic in self.topics if {"+", "#"} & set(topic)]
+        self._readers = defaultdict[str, list[tuple[str | None, Device]]](list)
+        for tag, device in self.device.by_tag.items() or [(None, self.device)] * (not self._glob):
+            for topic in device.spellings:
+                self._readers[topic].append((tag, device))
+        self._filters = [topic for topic in self._readers if {"+", "#"} & set(topic)]
         self._residuals = Residuals(problem.models[index])
         # The tracker judges the fit by itself.
         self._noise = math.inf if scenario.estimate_stride else usual_noise(scenario)
@@ -67,14 +73,23 @@ class LiveSensor:
     def take(self, topic: str, payload: bytes, retained: bool) -> list[tuple[str | None, float]]:
         """Feed the valid readings that a message holds for this sensor, and return them by tag."""
         matching = [topic, *(f for f in self._filters if matches(f, topic))]
-        taken, refusals = [], []
-        for tag, device in (reader for key in matching for reader in self._readers.get(key, ())):
+        taken, refusals = [], list[Refused]()
+        readers = [reader for key in matching for reader in self._readers.get(key, ())]
+        template = self.device.template
+        names = template.tags_in(topic, payload) if template else []
+        for name in names:
+            if template and name not in self._tags and is_discoverable(name, self._glob):
+                readers.append((name, template.of(name)))
+        if not readers and any(matches(own, topic) for own in self.topics):
+            refusals.append(Refused("other_device", f"no tag in it matches {self._glob!r}"))
+        for tag, device in readers:
             try:
                 value = device.read(payload, retained)
+                self._admit(tag)
             except Refused as refusal:
                 refusals.append(refusal)
                 continue
-            if self.feed(value, tag, self._age(device, payload, tag)):
+            if self._push(value, tag, self._age(device, payload, tag)):
                 taken.append((tag, value))
             else:
                 why = f"{value:g} is outside problem.min and .max; check the scale"
@@ -86,6 +101,33 @@ class LiveSensor:
             if worst.reason != "other_device" or self._rejected is None:
                 self._rejected = str(worst), payload[:200]
         return taken
+
+    def _admit(self, tag: str | None) -> None:
+        """Find a place for a tag that the scenario does not list, or raise `Refused`."""
+        if tag is None or tag in self._feeds:
+            return
+        assert self._clock is not None
+        self._register.expire(self._clock())
+        admitted = self._register.hear(tag, self._clock())
+        for gone in self._discovered.keys() - self._register.tags.keys():
+            del self._discovered[gone]
+            self._device_clocks.pop(gone, None)
+        if not admitted:
+            if not self.outcomes["too_many_tags"]:
+                log.warning(
+                    "sensor %s hears over %d tags that match problem.discover. Those that have "
+                    "been heard longest are followed. A narrower glob would leave out passers-by.",
+                    *(self._node, MAX_DISCOVERED),
+                )
+            raise Refused("too_many_tags", "there is no room for another tag")
+
+    def _feed(self, tag: str | None) -> Feed:
+        return self._feeds.get(tag) or self._discovered[str(tag)]
+
+    def _push(self, value: float, tag: str | None, age: float | None) -> bool:
+        outcome = self._feed(tag).push(value, age)
+        self.outcomes[outcome] += 1
+        return outcome == "accepted"
 
     def _age(self, device: Device, payload: bytes, tag: str | None) -> float | None:
         if device.time is None or self._clock is None:
@@ -103,7 +145,7 @@ class LiveSensor:
 
     def taken_at(self, tag: str | None) -> float:
         """When the latest reading was taken, by the clock."""
-        return self._feeds[tag].taken_at
+        return self._feed(tag).taken_at
 
     def offer(self, topic: str, payload: bytes, retained: bool) -> float | None:
         """As `take`, where there is one thing to track."""
@@ -113,17 +155,24 @@ class LiveSensor:
         """Offer a scaled reading. Returns whether it is valid."""
         if tag is None and len(self._tags) == 1:
             tag = self._tags[0]
-        if tag not in self._feeds:
-            if tag is None:
-                raise InputError(f"say which tag the reading is of: {listed(self._tags)}.")
+        if tag is None and (self._tags or self._glob):
+            raise InputError(
+                f"say which tag the reading is of: {listed(self._tags or [self._glob])}."
+            )
+        if tag not in self._feeds and not is_discoverable(str(tag), self._glob):
             fix = suggest(str(tag), self._tags) if self._tags else "List it in problem.tags."
             raise InputError(f"there is no tag {tag!r}. {fix}")
-        outcome = self._feeds[tag].push(value, age)
-        self.outcomes[outcome] += 1
-        return outcome == "accepted"
+        try:
+            self._admit(tag)
+        except Refused as refusal:
+            self.outcomes[refusal.reason] += 1
+            return False
+        return self._push(value, tag, age)
 
     def compare(self, reading: float, x: Array, tag: str | None = None) -> None:
         """Set a reading beside the node's decision, once that has settled."""
+        if tag not in self._feeds:
+            return
         places = x.reshape(len(self._feeds), 1, -1)
         self._residuals.add(np.array([reading]), places[self._tags.index(tag) if tag else 0])
 
@@ -149,7 +198,8 @@ class LiveSensor:
             self._since = now
         elif (waited := now - self._since) > self._patience:
             self.silent = True
-            if waited > self._warn_after and self.topics:
+            expected = self._may_go_silent and self._accepted_before
+            if waited > self._warn_after and self.topics and not expected:
                 self._warn_after, self._warned_at = 6 * waited, now
                 self._warn_of_silence(waited)
 

@@ -3,10 +3,14 @@
 import math
 from typing import NamedTuple
 
+from phimesh.protocol.deadband import NEWS_SECONDS
+from phimesh.protocol.election import CLAIM_SECONDS
 from phimesh.protocol.estimates import ESTIMATE_SECONDS
 from phimesh.protocol.liveness import Liveness
 from phimesh.protocol.routes import Routes
+from phimesh.protocol.site import PRESENCE_SECONDS
 from phimesh.scenario.model import BuiltScenario
+from phimesh.tracking.register import MAX_DISCOVERED
 
 
 class Needs(NamedTuple):
@@ -34,10 +38,17 @@ def broker_needs(scenario: BuiltScenario) -> Needs:
     subscriptions, received = 0, 0.0
     for node in scenario.nodes:
         device = scenario.devices.get(node)
-        readings = [device.topic] if device and device.topic else []
-        routes = Routes(scenario, node, scenario.spec.control, readings)
+        readings = device.topics if device else []
+        routes = Routes(scenario, node, scenario.spec.control, readings, scenario.has_site)
         subscriptions = max(subscriptions, len(routes.subscriptions(network)))
         statuses = len(scenario.nodes) if scenario.wiring else 1 + len(network.neighbours(node))
         received = max(received, rate_hz * len(routes.senders) + beats * statuses)
-    estimates = min(rate_hz, 1 / ESTIMATE_SECONDS) * (1 + len(scenario.problem.tags))
-    return Needs(subscriptions, rate_hz + beats + estimates, received, scenario.clocked)
+    tags = len(scenario.problem.tags) + MAX_DISCOVERED * bool(scenario.problem.discover)
+    estimates = min(rate_hz, 1 / ESTIMATE_SECONDS) * (1 + tags)
+    # The speaker's claim, and each tag's `where` and `presence`, which every node hears.
+    site = scenario.has_site * (
+        1 / CLAIM_SECONDS + max(tags, 1) * (1 / NEWS_SECONDS + 1 / PRESENCE_SECONDS)
+    )
+    return Needs(
+        subscriptions, rate_hz + beats + estimates + site, received + site, scenario.clocked
+    )

@@ -10,11 +10,20 @@ from phimesh.wire import topics
 
 class Routes:
     def __init__(
-        self, scenario: BuiltScenario, name: str, takes_orders: bool, readings: Iterable[str]
+        self,
+        scenario: BuiltScenario,
+        name: str,
+        takes_orders: bool,
+        readings: Iterable[str],
+        site: bool,
+        home_assistant: bool = False,
     ) -> None:
         self._network, self._name = scenario.spec.name, name
         self.state, self.status = self._of(name, "state"), self._of(name, "status")
         self.control = topics.control(self._network) if takes_orders else None
+        self.site, self.steady = topics.of_site(self._network, ""), self._of(name, "steady")
+        """What the topics of these two kinds begin with."""
+        self._trees = [f"{self.site}#"] * site + [f"{self.steady}/#"] * home_assistant
         self.senders: dict[str, str] = {}
         """The in-neighbour whose `state` each topic is."""
         self._readings = list(readings)
@@ -30,7 +39,7 @@ class Routes:
         self.senders = {self._of(peer, "state"): peer for peer in network.in_neighbours(self._name)}
         # Statuses come first, so that retained ones arrive before the state that they vouch for.
         reliable = [self._of(None, "status")] if self._open else list(self._peers)
-        reliable += [self.control] if self.control else []
+        reliable += [self.control, *self._trees] if self.control else self._trees
         return dict.fromkeys(reliable, 1) | dict.fromkeys([*self.senders, *self._readings], 0)
 
     def peer_of(self, topic: str) -> str | None:

@@ -44,6 +44,7 @@ class NodeRunner:
         incarnate: Callable[[], int],
         injector: Injector | None = None,
         cost: Cost | None = None,
+        memory: object = None,
     ) -> None:
         self.name, self.injector = name, injector
         self.counts: dict[str, int] = defaultdict(int)
@@ -57,6 +58,11 @@ class NodeRunner:
         self.overheard: State | None = None
         """The last message that came while it was down or listening."""
         self._config, self._codec, self._incarnate = scenario.config, scenario.codec, incarnate
+        if memory is not None:
+            options = {**self._config.setting.options, "memory": memory}
+            self._config = replace(
+                self._config, setting=replace(self._config.setting, options=options)
+            )
         cost = cost or scenario.problem.cost(scenario.network.index[name])
         self._cost = injector.wrap(cost) if injector else cost
         self._forgets, self._folder = False, scenario.raw.folder

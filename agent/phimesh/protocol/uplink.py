@@ -1,13 +1,16 @@
-"""One direction of a node's line to the broker, while an `uplink` fault slows it."""
+"""A node's line to the broker, which an `uplink` fault may slow."""
 
 import asyncio
 import contextlib
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
+from phimesh.core.draws import generator
 from phimesh.faults.base import Slowness
+from phimesh.protocol.host import Connection
 
 # Past this, messages are dropped, as by a broker whose client is too slow.
 MAX_QUEUED_MESSAGES = 2000
@@ -15,7 +18,7 @@ MQTT_HEADER_BYTES = 5
 
 
 class SlowLine:
-    """Packets keep their order, as over TCP."""
+    """One direction. Packets keep their order, as over TCP."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
@@ -64,3 +67,40 @@ class SlowLine:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout_at(self._queue[0][0] if self._queue else None):
                     await self._changed.wait()
+
+
+class Uplink:
+    """It stands between an agent and its connection."""
+
+    connection: Connection
+
+    def __init__(
+        self, seed: int, node: str, deliver: Callable[[str, bytes, bool], None], exempt: str | None
+    ) -> None:
+        """Messages on the topic `exempt` are never slowed, so that `clear` works."""
+        self.up, self.down = (
+            SlowLine(generator(seed, "uplink", node, way)) for way in ("up", "down")
+        )
+        self._deliver, self._exempt = deliver, exempt
+
+    def suffer(self, slowness: Sequence[Slowness]) -> None:
+        self.up.suffer(slowness)
+        self.down.suffer(slowness)
+
+    def clear(self) -> None:
+        self.up.clear()
+        self.down.clear()
+
+    def publish(self, topic: str, payload: bytes, *, qos: int = 0, retain: bool = False) -> bool:
+        if not (self.up.in_use and self.connection.connected):
+            return self.connection.publish(topic, payload, qos=qos, retain=retain)
+        send = partial(self.connection.publish, topic, payload, qos=qos, retain=retain)
+        return self.up.put(len(topic) + len(payload), send)
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        if self.down.in_use and topic != self._exempt:
+            self.down.put(
+                len(topic) + len(payload), partial(self._deliver, topic, payload, retained)
+            )
+        else:
+            self._deliver(topic, payload, retained)

@@ -18,6 +18,7 @@ from phimesh.results.misled import Misled
 from phimesh.results.rows import Block
 from phimesh.scenario.model import BuiltScenario
 from phimesh.tables.recordings import LONG, SCALED
+from phimesh.tracking.register import MAX_DISCOVERED
 
 ESTIMATES_FILE = "estimates.csv"
 MAX_WAITING_ROWS = 1000
@@ -36,7 +37,7 @@ class SensingRecord:
         self._scenario, problem = scenario, scenario.problem
         models = problem.models if isinstance(problem, Sensors) else ()
         self._residuals = [Residuals(model) for model in models]
-        self._coordinates = problem.dimension // (len(problem.tags) or 1)
+        self._coordinates = scenario.coordinates
         self._alarms: dict[str, Alarms] = {}
         self._left_out = defaultdict[str, Counter[str]](Counter)  # estimates, by node and reason
         self._complaints: dict[str, str] = {}
@@ -46,7 +47,8 @@ class SensingRecord:
         self._file = folder / ESTIMATES_FILE if folder and scenario.estimate_stride else None
         if self._file:
             axes = [f"{name}{k + 1}" for name in ("x", "sd") for k in range(self._coordinates)]
-            self._rows.append(["time", "node", "tag", *axes, "lost", "doubt"])
+            zone = ["zone", "zone_probability"] if scenario.plan else []
+            self._rows.append(["time", "node", "tag", *axes, "lost", "doubt", *zone])
             self._write("w")
 
     @property
@@ -63,13 +65,16 @@ class SensingRecord:
 
     def add_published(self, node: str, fields: object) -> None:
         """Take an estimate from the broker, or raise `ValueError`."""
-        self.add_estimate(node, from_json(fields, self._scenario.problem.tags, self._coordinates))
+        problem = self._scenario.problem
+        most = MAX_DISCOVERED if problem.discover else 0
+        self.add_estimate(node, from_json(fields, problem.tags, self._coordinates, most))
 
     def add_estimate(self, node: str, estimate: Estimate) -> None:
         """About ten come from each node each second."""
         every, before = self._scenario.spec.record_every, self.estimates.get(node)
         written = before is None or estimate.round // every != before.round // every
         self.estimates[node], tags = estimate, self._scenario.problem.tags
+        discover = getattr(self._scenario.spec.problem, "discover", None)
         self._misled.add(estimate)
         if estimate.suspect and estimate.sensor:
             self._complaints[node] = estimate.sensor.complaint()
@@ -85,8 +90,8 @@ class SensingRecord:
                 if lost or doubt:
                     self._flags.update(["flagged", *(["lost"] if lost else doubt)])
             if self._file and written:
-                names = cell(node), cell(str(part.tag)) if len(tags) > 1 else ""
-                self._rows.append([part.time, *names, *part.to_row()])
+                tag = part.tag if len(tags) > 1 or discover else None
+                self._rows.append([part.time, *map(cell, (node, tag, *part.to_row()))])
         if len(self._rows) >= MAX_WAITING_ROWS:
             self._write()
 
@@ -189,7 +194,7 @@ class ReadingsLog:
         self._writer = csv.writer(file, lineterminator="\n")
         # The readings are already scaled, and the sensors file must not scale them again.
         self._mark = [1] * any(row.rescales for row in scenario.sensors.values())
-        tag = ["tag"] * bool(scenario.problem.tags)
+        tag = ["tag"] * bool(scenario.problem.tags or scenario.problem.discover)
         self._writer.writerow([*LONG, *tag, *[SCALED] * len(self._mark)])
 
     def add(self, node: str, tag: str | None, value: float, taken_at: float | None = None) -> None:

@@ -77,8 +77,9 @@ def _estimates(run: StoredRun, node: str) -> dict[str, Array]:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.reader(line for line in file if line.endswith("\n"))  # a kill may tear one
-            m = (len(next(reader)) - 5) // 2
-            own = (row for row in reader if row and row[1].lstrip("'") == node.lstrip("'"))
+            width = next(reader).index("doubt") + 1
+            m = (width - 5) // 2
+            own = (row[:width] for row in reader if row and row[1].lstrip("'") == node.lstrip("'"))
             while rows := list(islice(own, 10_000)):
                 for time, _, tag, *cells, lost, doubt in rows:
                     if tag in counts or len(counts) < MAX_TAGS_DOUBTED:

@@ -44,7 +44,9 @@ def complete_keys(scenario: BuiltScenario) -> dict[str, Any]:
     # Under `rewire` the default topology follows the number of nodes that are up.
     if not (scenario.wiring or keys["network"].keys() & {"graphs", "links", "topology"}):
         keys["network"]["topology"] = "complete" if scenario.network.period == 1 else "exponential"
-    keys["method"]["start"] = scenario.config.setting.start.tolist()
+    start = scenario.config.setting.start.tolist()
+    # A replay has the tags that were discovered too, so its start must suit any number.
+    keys["method"]["start"] = start[: scenario.coordinates] if scenario.problem.discover else start
     keys["mixing"].setdefault("floor", scenario.config.method.floor)
     problem = scenario.problem
     if isinstance(problem, Targets):

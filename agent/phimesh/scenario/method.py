@@ -38,6 +38,9 @@ def build_config(
     method = _find_method(spec.method.name, folder)
     _check_fit(method, spec.method, problem, network)
     _check_set(spec, method, omega)
+    for key, given in ("zones", spec.zones), ("problem.discover", problem.discover):
+        if given and spec.method.name != "information":
+            raise InputError(f'{key}: only the tracker uses it. Set method.name = "information".')
     step, smoothing, shrink = _schedule(spec.method, method, omega, rounds)
     setting = Setting(
         constraint=omega,

@@ -22,6 +22,7 @@ from phimesh.inputs.source import locate, override, plain, read_toml
 from phimesh.problems import keys as problems
 from phimesh.problems.base import Problem
 from phimesh.problems.keys import PythonSpec
+from phimesh.rooms.plan import Plan
 from phimesh.scenario.agreement import shared_settings
 from phimesh.scenario.method import build_config, first_decision
 from phimesh.scenario.networks import build_network
@@ -102,7 +103,9 @@ class BuiltScenario:
                 'timing: live readings come in real time. Use "clocked", or remove it.'
             )
         self.devices = (
-            build_devices(self.live, self.sensors, self.problem.tags, raw.folder)
+            build_devices(
+                self.live, self.sensors, self.problem.tags, self.problem.discover, raw.folder
+            )
             if self.live
             else {}
         )
@@ -175,6 +178,21 @@ class BuiltScenario:
                 f"{self.raw.origin}: there is no node {name!r}. {suggest(name, self.nodes)}"
             )
         return name
+
+    @property
+    def plan(self) -> Plan | None:
+        """The zones, if there are any."""
+        return self.config.setting.options["plan"] if self.spec.zones else None
+
+    @property
+    def has_site(self) -> bool:
+        """Whether its nodes always publish under `@site`."""
+        return bool(self.spec.zones or self.problem.discover)
+
+    @property
+    def coordinates(self) -> int:
+        """Of one tag."""
+        return self.problem.dimension // (len(self.problem.tags) or 1)
 
     @cached_property
     def estimate_stride(self) -> int | None:

@@ -12,6 +12,7 @@ from phimesh.problems.keys import CostSpec
 from phimesh.scenario.expect import ExpectSpec
 from phimesh.scenario.method_keys import MethodSpec, MixingSpec
 from phimesh.scenario.networks import NetworkSpec
+from phimesh.scenario.zones import MAX_ZONES, ZoneSpec
 from phimesh.sensors.build import AnySensorsSpec
 
 MAX_FAULTS = 1000
@@ -32,5 +33,6 @@ class Spec(Section):
     network: NetworkSpec = Field(default_factory=NetworkSpec)
     method: MethodSpec = Field(default_factory=MethodSpec)
     mixing: MixingSpec = Field(default_factory=MixingSpec)
+    zones: Annotated[list[ZoneSpec], Field(max_length=MAX_ZONES)] | None = None
     faults: list[AnyFault] = Field(default_factory=list, max_length=MAX_FAULTS)
     expect: ExpectSpec = Field(default_factory=ExpectSpec)

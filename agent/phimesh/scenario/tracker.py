@@ -12,8 +12,10 @@ from phimesh.inputs.code import resolve
 from phimesh.problems.base import Problem
 from phimesh.problems.sensor_models import Placed, linearised
 from phimesh.problems.sensors import Sensors
+from phimesh.rooms.plan import Plan
 from phimesh.scenario.schema import Spec
 from phimesh.scenario.wiring import MAX_MEMBERS
+from phimesh.scenario.zones import build_zones
 from phimesh.sensors.kinds import SensorsSpec
 from phimesh.tracking.setup import SensorPriors, Setup
 
@@ -24,6 +26,9 @@ WIDEST_SITE = 200.0
 USUAL_HALF_WIDTH = 5.0
 # In metres: how far off a position is that was taken with a tape measure.
 TAPE_MEASURE = 0.03
+# A phone that sleeps is silent for half a minute, and a home should know within one that it left.
+AWAY_SECONDS = 50.0
+FORGET_SECONDS = 7 * 86_400.0
 
 
 def tracker_options(spec: Spec, problem: Problem, network: Network) -> dict[str, Any]:
@@ -59,7 +64,11 @@ def tracker_options(spec: Spec, problem: Problem, network: Network) -> dict[str,
         omega=one,
         priors=priors,
         sensors=tuple(network.nodes),
+        relays=problem.relays if isinstance(problem, Sensors) else frozenset(),
         tags=problem.tags or ("",),
+        discover=problem.discover,
+        forget=getattr(keys, "forget", None) or FORGET_SECONDS,
+        away=getattr(keys, "away", None) or AWAY_SECONDS,
         model=linearised(models, one) if models else None,
         positions=np.array(positions) if positions else None,
         position_sd=position_sd,
@@ -72,4 +81,5 @@ def tracker_options(spec: Spec, problem: Problem, network: Network) -> dict[str,
         period=max(network.period, MAX_MEMBERS.bit_length() * spec.network.rewire),
         joiners=MAX_MEMBERS * spec.network.rewire,
     )
-    return {"setup": setup}
+    plan = Plan(build_zones(spec.zones, one), one, length) if spec.zones else None
+    return {"setup": setup, "plan": plan}

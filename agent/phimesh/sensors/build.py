@@ -66,6 +66,8 @@ def build_sensors(
         rate_hz,
         spec.stale,
         tuple(spec.tags or ()),
+        spec.discover if spec.live else None,  # in a recording, all the tags are known beforehand
+        frozenset(nodes) - rows.keys(),
         position_sd=[getattr(spec, "position_sd", None) if sd is None else sd for sd in own_sd],
         remarks=list(getattr(rows, "remarks", ())),
         warnings=list(getattr(rows, "warnings", ())),
@@ -76,12 +78,14 @@ def build_sensors(
     scaled = _stored_before_scales(spec) if spec.scaled is None else spec.scaled
     failure = partial(_failure, models, omega) if spec.layout == "any" else None
     known = {node: limit for node, limit in limits.items() if node in rows}
-    found = read_readings(path, rows, known, spec.tags, scaled, failure, spec.time_unit)
+    found = read_readings(
+        path, rows, known, spec.tags, scaled, failure, spec.time_unit, spec.discover
+    )
     truth, remarks = None, list[str]()
     if spec.truth:
         truth_path = existing(folder / spec.truth, "problem.truth")
         truth, remarks = read_truth(truth_path, problem.coordinates, spec.time_unit)
-    tags = tuple(spec.tags or found.tags)
+    tags = tuple(dict.fromkeys([*(spec.tags or ()), *found.tags]))
     if truth and set(truth) == {""} and _stored_before_scales(spec):
         tags = ()  # its truth cannot be split, so it opens as it always did
     series = _by_node_and_tag(found, nodes, tags, path)
@@ -101,6 +105,10 @@ def _check(spec: SensorsSpec, rows: Mapping[str, SensorRow], omega: Constraint) 
         )
     if spec.live is not None and spec.truth:
         raise InputError("problem.truth: live readings cannot be lined up with a file. Remove it.")
+    if spec.forget and not spec.discover:
+        raise InputError(
+            "problem.forget: it is for tags that come and go. Remove it, or set problem.discover."
+        )
     if spec.min is not None and spec.max is not None and spec.min >= spec.max:
         raise InputError("problem.min: no reading would be valid. Make it less than problem.max.")
     if twice := {tag for tag in spec.tags or () if (spec.tags or []).count(tag) > 1}:

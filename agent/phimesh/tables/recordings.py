@@ -5,7 +5,7 @@ import math
 import re
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from phimesh.core.arrays import Array
 from phimesh.errors import InputError, listed, suggest
-from phimesh.field_types import MAX_NAME_LENGTH
+from phimesh.field_types import MAX_NAME_LENGTH, MAX_TAG_LENGTH
 from phimesh.inputs.text import read_text
 from phimesh.problems.readings import TIME_TOLERANCE_SECONDS, Limits, Series
 from phimesh.problems.sensors import Sensors
@@ -31,6 +31,7 @@ __all__ = [
     "read_truth",
     "times_by_node",
 ]
+from phimesh.tracking.register import MAX_DISCOVERED, is_discoverable
 
 MAX_RECORDING_SECONDS = 366 * 86_400
 MAX_TAGS = 100
@@ -111,8 +112,10 @@ def read_readings(
     scaled: bool,
     failure: Callable[[str, float], str | None] | None = None,
     time_unit: str | None = None,
+    discover: str | None = None,
 ) -> Readings:
-    """`tags` are those to keep. `failure(sensor, value)` says why a misfit cannot use a reading."""
+    """`tags` and `discover` say which tags to keep. `failure` says why a misfit fails."""
+    tags = tags or (() if discover else None)
     table, wide = _open_readings(path, list(rows), time_unit)
     table.is_name = {*rows, *(tags or ())}.__contains__
     at_time, at_tag = table.columns["time"], None if "tag" in wide else table.columns.get("tag")
@@ -136,11 +139,12 @@ def read_readings(
                 stranger = stranger or f"line {table.line} has {name!r}. {suggest(name, limits)}"
             continue
         tag = "" if at_tag is None else table.name(row[at_tag])
-        if tag and tags is not None and tag not in tags:
+        if tag and tags is not None and tag not in tags and not is_discoverable(tag, discover):
             found.skip("unknown_tag", table, f", has {tag[:MAX_NAME_LENGTH]!r}")
-            stranger = stranger or f"line {table.line} has the tag {tag!r}. {suggest(tag, tags)}"
+            fix = "Check problem.discover." if discover else suggest(tag, tags)
+            stranger = stranger or f"line {table.line} has the tag {tag!r}. {fix}"
             continue
-        if tag and tag not in seen:
+        if tag and tags is None and tag not in seen:
             seen.add(_new_tag(table, tag, len(seen)))
         if row[at_time].strip().lower() in NO_TIME:
             found.skip("no_time", table)
@@ -168,6 +172,8 @@ def read_readings(
             "millimetres, give the sensors file a scale column."
         )
         raise InputError(f"{path}: no usable readings ({causes}); {fix}")
+    for key in _crowded_out(lines, tags or ()) if discover else ():
+        skipped["too_many_tags"] += len(series.pop(key)[0])
     found.series = {key: (np.array(t), np.array(v)) for key, (t, v) in series.items()}
     stamps = {key: Stamps(t, np.array(lines[key])) for key, (t, _) in found.series.items()}
     found.warnings = [*table.left_out(), *time_warnings(table, list(stamps.values()))]
@@ -178,6 +184,17 @@ def read_readings(
     absent = [name for name in rows if name not in wide] if wide else []
     found.remarks = list(table.unused({*used, "tag"}, absent, wide.values()))
     return found
+
+
+def _crowded_out(
+    lines: Mapping[tuple[str, str], Sized], tags: Sequence[str]
+) -> list[tuple[str, str]]:
+    """As many discovered tags are kept as a node has room for: those that were read most."""
+    counts = Counter[str]()
+    for (_, tag), own in lines.items():
+        counts[tag] += len(own) * (tag not in tags)
+    kept = {*tags, *dict(counts.most_common(MAX_DISCOVERED))}
+    return [key for key in lines if key[1] not in kept]
 
 
 def _stray_tags(table: Table, stamps: Mapping[tuple[str, str], Stamps]) -> Iterator[str]:
@@ -204,8 +221,8 @@ def _numbers(name: str) -> list[str]:
 
 
 def _new_tag(table: Table, tag: str, before: int) -> str:
-    if len(tag) > MAX_NAME_LENGTH:
-        raise table.error(f"a tag's name may have {MAX_NAME_LENGTH} characters. Shorten it.")
+    if len(tag) > MAX_TAG_LENGTH:
+        raise table.error(f"a tag's name may have {MAX_TAG_LENGTH} characters. Shorten it.")
     if before == MAX_TAGS:
         raise table.error(
             f"there are more than {MAX_TAGS} tags. List those to follow in problem.tags, or "

@@ -2,11 +2,12 @@
 
 import re
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from phimesh.errors import InputError
 from phimesh.inputs.source import EXAMPLES, example_names
+from phimesh.mqtt.broker import Broker
 from phimesh.results.claims import claim, hold
 from phimesh.results.ownership import bundle_in, is_plain_file
 from phimesh.scenario.bundle import bundle_names, sources, write_bundle
@@ -14,7 +15,7 @@ from phimesh.scenario.model import BuiltScenario, RawScenario
 from phimesh.testbed import mosquitto, prometheus
 from phimesh.testbed.layout import as_yaml
 from phimesh.testbed.names import service_names
-from phimesh.testbed.services import PAGE_TOKEN, compose_file
+from phimesh.testbed.services import PAGE_TOKEN, SERVICE, compose_file, home_compose_file
 from phimesh.testbed.source import PACKAGE, PLACE, package, source_names, write_source
 
 # Each node is a container, with a Python of its own.
@@ -39,8 +40,7 @@ def _example(scenario: BuiltScenario) -> str | None:
     return name if raw.keys == RawScenario.read(EXAMPLES / f"{name}.toml").keys else None
 
 
-def configuration(scenario: BuiltScenario, locked: bool = False) -> dict[str, str]:
-    """The text of each file that is the same every time, by its place in the folder."""
+def _with_own_broker(scenario: BuiltScenario, locked: bool, flags: Sequence[str]) -> dict[str, str]:
     if len(scenario.nodes) > MAX_NODES:
         raise InputError(
             f"{scenario.raw.origin}: has {len(scenario.nodes)} nodes, and a testbed takes at most "
@@ -49,15 +49,32 @@ def configuration(scenario: BuiltScenario, locked: bool = False) -> dict[str, st
     if unfit := [node for node in scenario.nodes if "\0" in node]:
         raise InputError(f"node {unfit[0]!r}: no command line can hold a NUL. Rename the node.")
     agents = service_names(scenario.nodes)
-    compose = compose_file(agents, _example(scenario), scenario.rounds is None, locked)
+    compose = compose_file(agents, _example(scenario), scenario.rounds is None, locked, flags)
     written = {
         "docker-compose.yml": as_yaml(compose),
         "broker/mosquitto.conf": mosquitto.configuration(locked),
         "dashboards/prometheus/prometheus.yml": as_yaml(prometheus.configuration(agents)),
-        "dashboards/prometheus/alerts.yml": as_yaml(prometheus.alerts(scenario)),
     }
     if locked:
         written["broker/acl"] = mosquitto.access_rules(mosquitto.permissions(scenario, agents))
+    return written
+
+
+def configuration(
+    scenario: BuiltScenario,
+    locked: bool = False,
+    broker: Broker | None = None,
+    flags: Sequence[str] = (),
+) -> dict[str, str]:
+    """The text of each file that is the same every time, by its place. `flags` are the agents'."""
+    if broker is None:
+        written = _with_own_broker(scenario, locked, flags)
+    else:
+        written = {
+            "docker-compose.yml": as_yaml(home_compose_file(broker, flags)),
+            "dashboards/prometheus/prometheus.yml": as_yaml(prometheus.configuration({}, SERVICE)),
+        }
+    written["dashboards/prometheus/alerts.yml"] = as_yaml(prometheus.alerts(scenario))
     copied = {"agent/Dockerfile": FILES / "Dockerfile", ".dockerignore": FILES / "dockerignore"}
     for path in sorted(FILES.glob("grafana/*/*")):
         copied[f"dashboards/{path.relative_to(FILES).as_posix()}"] = path
@@ -72,12 +89,20 @@ def write_files(folder: Path, files: dict[str, str]) -> None:
         (folder / place).write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_testbed(scenario: BuiltScenario, folder: Path, locked: bool, force: bool) -> None:
-    files = configuration(scenario, locked)
+def write_testbed(
+    scenario: BuiltScenario,
+    folder: Path,
+    locked: bool,
+    force: bool,
+    broker: Broker | None = None,
+    flags: Sequence[str] = (),
+) -> None:
+    files = configuration(scenario, locked, broker, flags)
     if folder.resolve().is_relative_to(PACKAGE.resolve()):
         raise InputError(f"{folder}: is inside phimesh, which is copied. Choose another --out.")
     users = list(mosquitto.permissions(scenario, service_names(scenario.nodes))) if locked else []
-    bundle = [] if _example(scenario) else [f"scenario/{name}" for name in bundle_names(scenario)]
+    mounted = broker is not None or not _example(scenario)
+    bundle = [f"scenario/{name}" for name in bundle_names(scenario)] * mounted
     files |= {"README.md": _README}
     names = [*files, *bundle, *source_names(), *(_secret_names(users) if locked else ())]
     with hold(folder):
@@ -104,8 +129,9 @@ def _testbed_in(folder: Path, names: Iterable[str]) -> list[Path]:
 
     if not text("README.md").startswith(_README.partition("\n")[0]):
         return []
-    own = [*(name for name in names if name not in ("README.md", "broker/acl")), *source_names()]
-    own += ["broker/acl"] * text("broker/acl").startswith(_HEADER)
+    optional = "broker/acl", "broker/mosquitto.conf"
+    own = [*(name for name in names if name not in ("README.md", optional[0])), *source_names()]
+    own += [name for name in optional if text(name).startswith(_HEADER)]
     if users := re.findall(r"(?m)^([\w-]+):\$7\$", text("secrets/passwords")):
         own += _secret_names(users)
     # Another release has other modules.

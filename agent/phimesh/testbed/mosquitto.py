@@ -56,6 +56,16 @@ def _discovery_topics(scenario: BuiltScenario, node: str) -> list[str]:
     return [f"{home_assistant.PREFIX}/+/{device}/+/config" for device in devices]
 
 
+def _site_rules(scenario: BuiltScenario) -> list[str]:
+    name = scenario.spec.name
+    group = home_assistant.identifier(name, topics.SITE)
+    rules = [
+        f"readwrite {topics.of_site(name, '#')}",
+        f"write {home_assistant.PREFIX}/+/{group}/+/config",
+    ]
+    return rules * scenario.has_site
+
+
 def _peer_topics(scenario: BuiltScenario, node: str) -> list[str]:
     name, network = scenario.spec.name, scenario.network
     if scenario.wiring is not None:  # any node may become a neighbour
@@ -75,8 +85,10 @@ def permissions(scenario: BuiltScenario, services: Mapping[str, str]) -> dict[st
         users[user] = [
             *(f"write {topic}" for topic in (*own, *_discovery_topics(scenario, node))),
             *(f"read {topic}" for topic in heard),
+            *_site_rules(scenario),
         ]
-    watch = [f"read {topics.of_node(name, None, leaf)}" for leaf in _LEAVES]
+    site = [f"read {topics.of_site(name, '#')}"] * scenario.has_site
+    watch = [*(f"read {topics.of_node(name, None, leaf)}" for leaf in _LEAVES), *site]
     feeds = list(dict.fromkeys(topic for own in sensors.values() for topic in own))
     users["monitor"] = [*watch, *(f"read {topic}" for topic in feeds)]
     users["operator"] = [*watch, f"write {topics.control(name)}"]
@@ -87,6 +99,7 @@ def permissions(scenario: BuiltScenario, services: Mapping[str, str]) -> dict[st
         users["sensors"] += [f"write {topic}" for topic in feeds]
         users["home-assistant"] = [
             *(f"read {topics.of_node(name, None, leaf)}" for leaf in _FOR_HOME_ASSISTANT),
+            *site,
             f"read {home_assistant.PREFIX}/#",
             f"write {home_assistant.PREFIX}/status",
         ]

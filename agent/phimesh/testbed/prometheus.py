@@ -18,7 +18,8 @@ LOST_SHARE = 0.1
 SLOW_TRIP_SECONDS = 0.25
 
 
-def configuration(services: Mapping[str, str]) -> dict[str, Any]:
+def configuration(services: Mapping[str, str], monitor: str = "monitor") -> dict[str, Any]:
+    """With no `services`, the agents are in the monitor's process."""
     # With the label, `up` and the process's own metrics also name their node.
     agents = [
         {"targets": [f"{service}:{METRICS_PORT}"], "labels": {"node": node}}
@@ -28,8 +29,9 @@ def configuration(services: Mapping[str, str]) -> dict[str, Any]:
         "global": {"scrape_interval": SCRAPE_INTERVAL, "evaluation_interval": SCRAPE_INTERVAL},
         "rule_files": ["alerts.yml"],
         "scrape_configs": [
-            {"job_name": "agents", "honor_labels": True, "static_configs": agents},
-            {"job_name": "monitor", "static_configs": [{"targets": [f"monitor:{METRICS_PORT}"]}]},
+            *[{"job_name": "agents", "honor_labels": True, "static_configs": agents}]
+            * bool(agents),
+            {"job_name": "monitor", "static_configs": [{"targets": [f"{monitor}:{METRICS_PORT}"]}]},
         ],
     }
 

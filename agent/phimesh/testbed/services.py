@@ -1,8 +1,10 @@
 """The compose file, in the part of the format that every Compose since 1.29 reads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from phimesh.mqtt.broker import Broker, endpoint
+from phimesh.observe.page.settings import is_loopback
 from phimesh.scenario.bundle import SCENARIO_FILE
 from phimesh.testbed.health import METRICS_PORT
 from phimesh.testbed.layout import MERGE
@@ -18,6 +20,8 @@ IMAGES = {
 SCENARIO_MOUNT = "/scenario"
 PAGE_PORT, GRAFANA_PORT = 8080, 3000
 PAGE_TOKEN = "web-token"
+SERVICE = "phimesh"
+DOCKER_HOST = "host.docker.internal"
 
 _LOGGING = {"driver": "json-file", "options": {"max-size": "2m", "max-file": "3"}}
 _PATIENCE = {"interval": "20s", "timeout": "10s", "retries": 3, "start_period": "60s"}
@@ -181,7 +185,11 @@ def _page_options(locked: bool) -> list[str]:
 
 
 def compose_file(
-    agents: Mapping[str, str], example: str | None, endless: bool, locked: bool
+    agents: Mapping[str, str],
+    example: str | None,
+    endless: bool,
+    locked: bool,
+    flags: Sequence[str],
 ) -> dict[str, Any]:
     """`agents` maps nodes to services. They run the bundled `example`, or else ./scenario."""
     scenario, common = example or f"{SCENARIO_MOUNT}/{SCENARIO_FILE}", _agent(not example, endless)
@@ -199,7 +207,7 @@ def compose_file(
     services = {
         "broker": _broker(locked),
         **{
-            name: running(["node", scenario, _literal(f"--id={node}")], name)
+            name: running(["node", scenario, _literal(f"--id={node}"), *flags], name)
             for node, name in agents.items()
         },
         "monitor": monitor | {"ports": _published("WEB", PAGE_PORT)},
@@ -211,4 +219,27 @@ def compose_file(
         "x-agent": common,
         "services": services,
         "volumes": {"prometheus": {}, "grafana": {}},
+    }
+
+
+def home_compose_file(broker: Broker, flags: Sequence[str]) -> dict[str, Any]:
+    """`phimesh serve` on ./scenario and a broker that is already there. The login is in `.env`."""
+    host, address = endpoint(broker)[0], str(broker)
+    if is_loopback(host):  # which in a container is the container
+        address = f"{address.partition('//')[0]}//{DOCKER_HOST}:{endpoint(broker)[1]}"
+    service = _agent(mounted=True, endless=True)
+    del service["depends_on"]
+    login = {name: f"${{{name}:-}}" for name in ("PHIMESH_USERNAME", "PHIMESH_PASSWORD")}
+    scenario = f"{SCENARIO_MOUNT}/{SCENARIO_FILE}"
+    service |= {
+        "command": ["serve", scenario, "--state=/state", *flags, *_page_options(locked=False)],
+        "environment": service["environment"] | {"PHIMESH_BROKER": _literal(address)} | login,
+        "extra_hosts": [f"{DOCKER_HOST}:host-gateway"],
+        "ports": _published("WEB", PAGE_PORT),
+        "volumes": [*service["volumes"], "state:/state"],
+    }
+    return {
+        "x-logging": _LOGGING,
+        "services": {SERVICE: service, "prometheus": _prometheus(), "grafana": _grafana()},
+        "volumes": {"state": {}, "prometheus": {}, "grafana": {}},
     }

@@ -11,8 +11,9 @@ from typing import Any
 
 import msgpack
 
-from phimesh.field_types import MAX_NAME_LENGTH
+from phimesh.field_types import MAX_NAME_LENGTH, MAX_TAG_LENGTH
 from phimesh.tracking.calibration import Calibration
+from phimesh.tracking.register import Register
 from phimesh.tracking.setup import Measurement, Setup
 from phimesh.tracking.tracker import MAX_FITTED_SENSORS
 
@@ -29,9 +30,12 @@ class Relay:
     def __init__(self, setup: Setup) -> None:
         self._setup, self._named, self._known = setup, set(setup.sensors), set(setup.sensors)
         self._most = min(MAX_PER_TAG * len(setup.tags), MAX_READINGS)
+        if setup.discover:
+            self._most = MAX_READINGS
+        self.register = Register(setup.discover, setup.forget)
         # Two names of up to 4 bytes a character, and numbers of 9 bytes.
         self.max_bytes = (self._most + MAX_FITTED_SENSORS + 1) * (
-            8 * MAX_NAME_LENGTH + 9 * (setup.dimension + 4)
+            4 * (MAX_NAME_LENGTH + MAX_TAG_LENGTH) + 9 * (setup.dimension + 4)
         )
         self._newest: dict[tuple[str, str], float] = {}
         self._outbox: dict[tuple[str, str], tuple[Measurement, int]] = {}
@@ -39,9 +43,11 @@ class Relay:
         self._sent = 0
 
     def add(self, reading: Measurement) -> None:
-        """Take a reading, unless it is no news."""
+        """Take a reading, unless it is no news or its tag is not followed."""
         key = reading.sensor, reading.tag
-        if reading.time > self._newest.get(key, -math.inf):
+        if reading.time > self._newest.get(key, -math.inf) and (
+            reading.tag in self._setup.tags or self.register.hear(reading.tag, reading.time)
+        ):
             self._newest[key] = reading.time
             self._outbox[key] = reading, self._sent + REPEATS * self._setup.period
             self._news.append(reading)
@@ -62,7 +68,7 @@ class Relay:
                 and len(self._known) >= len(self._named) + setup.joiners
             ):
                 continue
-            if reading.time <= now + MAX_LEAD_SECONDS and reading.tag in setup.tags:
+            if reading.time <= now + MAX_LEAD_SECONDS:
                 self._known.add(reading.sensor)
                 self.add(reading)
         return calibration
@@ -76,6 +82,15 @@ class Relay:
         rows = [(*reading[:4], *reading.tangent) for reading in readings]
         payload: bytes = msgpack.packb([rows, site and _summary(self._setup, site)])
         return payload
+
+    def follows(self, tag: str) -> bool:
+        return tag in self.register.tags or tag in self._setup.tags
+
+    def expire(self, now: float) -> None:
+        """Forget the discovered tags that have long gone, or have lost their place."""
+        self.register.expire(now)
+        self._newest = {key: time for key, time in self._newest.items() if self.follows(key[1])}
+        self._news = [reading for reading in self._news if self.follows(reading.tag)]
 
     def drain(self) -> list[Measurement]:
         """The news since the last call, in an order that does not depend on how it came."""

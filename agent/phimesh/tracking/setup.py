@@ -53,7 +53,14 @@ class Setup:
     priors: SensorPriors
     sensors: tuple[str, ...]
     """The scenario's nodes. The arrays here have a row for each."""
+    relays: frozenset[str] = frozenset()
+    """Those of them that have no sensor."""
     tags: tuple[str, ...] = ("",)
+    """Those that the scenario lists. x holds their positions."""
+    discover: str | None = None
+    forget: float = math.inf
+    away: float = math.inf
+    """These three are the scenario's keys."""
     model: Callable[[Integers, Array, Array], tuple[Array, Array]] | None = None
     """From rows, points and readings: each prediction less its reading, and its slope."""
     positions: Array | None = None

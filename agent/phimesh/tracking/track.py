@@ -46,6 +46,7 @@ class Track:
     def __init__(self, setup: Setup, start: Array) -> None:
         self.streams: dict[int, Stream] = {}
         """By the sensor's row."""
+        self.heard_at = -math.inf
         self._setup, self._m = setup, setup.dimension
         self._widths = 2 * setup.omega.half_widths
         ladder = [q * setup.length**2 for q in ACCELERATIONS if q <= setup.priors.nimblest]
@@ -74,6 +75,9 @@ class Track:
     def lost(self, time: float) -> bool:
         return time > self._seen_until
 
+    def away(self, time: float) -> bool:
+        return self.lost(time) and time > self.heard_at + self._setup.away
+
     def doubt(self, time: float) -> tuple[str, ...]:
         if time > self._fixed_until:
             return ("too_few_sensors",)
@@ -86,7 +90,7 @@ class Track:
         ]
         if not usable:
             return
-        setup, imm = self._setup, self._filter
+        setup, imm, self.heard_at = self._setup, self._filter, now
         streams, readings = zip(*usable[-READINGS_PER_AXIS * max(self._m, 2) :], strict=True)
         for stream, reading in usable:
             stream.latency = now - reading.time

@@ -3,8 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
@@ -25,7 +25,10 @@ OUTCOMES = (
     "oversized",
     "decode_failed",
     "bad_time",
+    "too_many_tags",
 )
+# In a template, this stands for any tag's name. No text may hold it, so no sensor's name does.
+ANY_TAG = "\uffff"
 # Some firmware writes C's spelling of NaN or infinity into its JSON.
 _BARE_NAN = re.compile(r"(?<=[:,\[])\s*[+-]?(nan|inf)\s*(?=[,}\]])", re.IGNORECASE)
 _MISSING = object()
@@ -46,13 +49,42 @@ class Device:
     """The path of a list, one of whose entries holds the number."""
     time: str | None = None
     """The path of the device's own time of the reading."""
+    alias: str | None = None
+    """Another spelling of the topic."""
     by_tag: Mapping[str, "Device"] = field(default_factory=dict)
     """Where there are tags, the same with each one's name filled in."""
+    template: "Device | None" = None
+    """Where tags are discovered, the same with `ANY_TAG` for the name."""
+
+    @property
+    def spellings(self) -> list[str]:
+        return [topic for topic in (self.topic, self.alias) if topic]
 
     @property
     def topics(self) -> list[str]:
-        devices = self.by_tag.values() or [self]
-        return list(dict.fromkeys(device.topic for device in devices if device.topic))
+        """What to subscribe to."""
+        devices = [self.template] if self.template else self.by_tag.values() or [self]
+        found = (topic for device in devices for topic in device.spellings)
+        return list(dict.fromkeys(re.sub(f"[^/]*{ANY_TAG}[^/]*", "+", topic) for topic in found))
+
+    def of(self, tag: str) -> "Device":
+        """A template, with this name filled in."""
+        keys = "topic", "alias", "path", "match", "each", "time"
+        return replace(self, **{key: filled(getattr(self, key), {ANY_TAG: tag}) for key in keys})
+
+    def tags_in(self, topic: str, payload: bytes) -> list[str]:
+        """The names that a message has where this template has `ANY_TAG`."""
+        spelt = (re.fullmatch(_topic_pattern(own), topic) for own in self.spellings)
+        if not (found := next(filter(None, spelt), None)):
+            return []
+        if found.groups():
+            return [found[1]]
+        content = _parse(payload[: MAX_READING_BYTES + 1])
+        entries = content if self.each == "" else _lookup(content, self.each or "")
+        names = [*_named_by_key(content, self.each)]
+        for entry in [content, *(entries if isinstance(entries, list) else ())]:
+            names += [*_named_by_key(entry, self.path), *_named_by_value(entry, self.match)]
+        return list(dict.fromkeys(names))
 
     def read(self, payload: bytes, retained: bool = False) -> float:
         """The reading, scaled, or raise `Refused`."""
@@ -91,6 +123,42 @@ class Device:
             if _matches(content | entry if _are_tables(content, entry) else entry, self.match):
                 return entry
         raise Refused("not_listed", f"no entry of its list matches {dict(self.match)}")
+
+
+def filled(template: Any, names: Mapping[str, str]) -> Any:
+    """Text, or a table of it, with each key of `names` replaced by its value."""
+    if isinstance(template, dict):
+        return {key: filled(value, names) for key, value in template.items()}
+    if not isinstance(template, str):
+        return template
+    return re.sub("|".join(map(re.escape, names)), lambda found: names[found[0]], template)
+
+
+@lru_cache(maxsize=1024)
+def _topic_pattern(topic_filter: str) -> str:
+    wildcards = {"\\+": "[^/]*", "/\\#": "(?:/.*)?", "\\#": ".*", ANY_TAG: "([^/]+)"}
+    return str(filled(re.escape(topic_filter), wildcards))
+
+
+def _named(template: str, texts: Any) -> Iterator[str]:
+    before, _, after = template.partition(ANY_TAG)
+    for text in (str(text) for text in texts if type(text) in (str, int)):
+        if text.startswith(before) and text.endswith(after):
+            yield text[len(before) : len(text) - len(after)]
+
+
+def _named_by_key(content: Any, path: str | None) -> Iterator[str]:
+    if found := re.fullmatch(f"(?:(.*?)\\.)?([^.]*{ANY_TAG}[^.]*).*", path or ""):
+        table = _lookup(content, found[1]) if found[1] else content
+        yield from _named(found[2], table if isinstance(table, dict) else ())
+
+
+def _named_by_value(content: Any, wanted: Mapping[str, Any]) -> Iterator[str]:
+    for path, value in wanted.items():
+        if isinstance(value, Mapping):
+            yield from _named_by_value(_lookup(content, path), value)
+        elif isinstance(value, str) and ANY_TAG in value:
+            yield from _named(value, [_lookup(content, path)])
 
 
 def _are_tables(*values: Any) -> bool:

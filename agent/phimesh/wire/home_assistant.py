@@ -1,12 +1,17 @@
-"""Home Assistant's MQTT discovery messages for one node's estimate."""
+"""Home Assistant's MQTT discovery messages: a device for each tag, of the network or of a node."""
 
 import json
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from phimesh.wire import topics
 
 PREFIX = "homeassistant"
-_TRACKER_ENTITIES: dict[tuple[str, str], dict[str, Any]] = {
+# A state is sent again every 10 s, and another node takes over within 10 s more.
+EXPIRE_SECONDS = 30
+Entities = dict[tuple[str, str], dict[str, Any]]
+"""By component and name."""
+_TRUST: Entities = {
     ("binary_sensor", "lost"): {
         "value_template": "{{ 'ON' if value_json.lost else 'OFF' }}",
         "device_class": "problem",
@@ -20,6 +25,20 @@ _TRACKER_ENTITIES: dict[tuple[str, str], dict[str, Any]] = {
         "entity_category": "diagnostic",
     },
 }
+_ROOM = {
+    "value_template": "{{ value_json.get('zone') or "
+    "('away' if value_json.get('away') else 'home') }}",
+    "icon": "mdi:floor-plan",
+    "json_attributes_template": "{{ {'floor': value_json.get('floor')} | tojson }}",
+}
+
+
+class Shape(NamedTuple):
+    """What one tag's estimate has."""
+
+    coordinates: int
+    metres: bool
+    tracked: bool
 
 
 def identifier(network: str, node: str, tag: str | None = None) -> str:
@@ -29,30 +48,67 @@ def identifier(network: str, node: str, tag: str | None = None) -> str:
     return "phimesh_" + "_-".join(parts)
 
 
-def discovery(
-    network: str, node: str, dimension: int, metres: bool, tracked: bool, tag: str | None = None
-) -> list[tuple[str, bytes]]:
-    """Retained topics and payloads: a sensor for each coordinate, and the tracker's warnings."""
+def of_node(network: str, node: str, tag: str | None, shape: Shape) -> dict[str, bytes]:
+    """Retained payloads by topic, for one node's own estimate."""
     device, title = identifier(network, node, tag), " ".join(filter(None, (network, node, tag)))
-    common: dict[str, Any] = {
-        "state_topic": topics.of_tag(network, node, "steady", tag),
+    common = {
         "availability_topic": topics.of_node(network, node, "status"),
         "availability_template": "{{ 'online' if value_json.state == 'online' else 'offline' }}",
         "device": {"identifiers": [device], "name": title, "model": "phimesh node"},
     }
-    entities: dict[tuple[str, str], dict[str, Any]] = {}
-    for k in range(dimension):
-        # Rounding spares Home Assistant's recorder a row for each tremor of the estimate.
-        entity = {"value_template": f"{{{{ value_json.x[{k}] | round(2) }}}}"}
-        if metres:
-            entity |= {"unit_of_measurement": "m", "device_class": "distance"}
-        entities["sensor", "xyz"[k] if metres else f"x{k + 1}"] = entity
-    if tracked:
-        entities |= _TRACKER_ENTITIES
-    return [
-        (
-            f"{PREFIX}/{component}/{device}/{name}/config",
-            json.dumps({"name": name, "unique_id": f"{device}_{name}", **common, **keys}).encode(),
+    entities = _position(shape, topics.of_tag(network, node, "steady", tag))
+    return {
+        f"{PREFIX}/{component}/{device}/{name}/config": _payload(device, name, common | keys)
+        for (component, name), keys in entities.items()
+    }
+
+
+def of_site(
+    network: str, nodes: Iterable[str], tag: str, title: str, shape: Shape
+) -> dict[str, bytes]:
+    """Retained payloads by topic, for what the network says of a tag."""
+    device, where = identifier(network, topics.SITE, tag), topics.of_site(network, "where", tag)
+    common = {"device": {"identifiers": [device], "name": title, "model": "phimesh tag"}}
+    serving = "value_json.state == 'online' and value_json.get('home_assistant')"
+    template = f"{{{{ 'online' if {serving} else 'offline' }}}}"
+    entities = _position(shape, where) | {
+        ("sensor", "room"): _ROOM | _expiring(where) | {"json_attributes_topic": where},
+        # A device tracker cannot expire. So it needs a node that is up, and reads nothing retained.
+        ("device_tracker", "presence"): {
+            "state_topic": topics.of_site(network, "presence", tag),
+            "source_type": "router",
+            "availability_mode": "any",
+            "availability": [
+                {"topic": topics.of_node(network, node, "status"), "value_template": template}
+                for node in nodes
+            ],
+        },
+    }
+    # One level for the whole network lets an access rule cover tags that are yet to be discovered.
+    group = identifier(network, topics.SITE)
+    return {
+        f"{PREFIX}/{component}/{group}/{device}_{name}/config": _payload(
+            device, name, common | keys
         )
         for (component, name), keys in entities.items()
-    ]
+    }
+
+
+def _expiring(topic: str) -> dict[str, Any]:
+    return {"state_topic": topic, "expire_after": EXPIRE_SECONDS}
+
+
+def _position(shape: Shape, topic: str) -> Entities:
+    entities: Entities = {}
+    for k in range(shape.coordinates):
+        # Rounding spares Home Assistant's recorder a row for each tremor of the estimate.
+        entity = {"value_template": f"{{{{ value_json.x[{k}] | round(2) }}}}"}
+        if shape.metres:  # with the class `distance`, US units would turn them into feet
+            entity["unit_of_measurement"] = "m"
+        entities["sensor", "xyz"[k] if shape.metres else f"x{k + 1}"] = entity
+    entities |= _TRUST if shape.tracked else {}
+    return {key: keys | _expiring(topic) for key, keys in entities.items()}
+
+
+def _payload(device: str, name: str, keys: dict[str, Any]) -> bytes:
+    return json.dumps({"name": name, "unique_id": f"{device}_{name}", **keys}).encode()

@@ -1,4 +1,4 @@
-"""The retained `status` message and the `control` order, both JSON."""
+"""The messages in JSON that nodes read: statuses, orders, and those under `@site`."""
 
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
@@ -68,6 +68,8 @@ class Announcement(_Message):
     """And there, where it stands."""
     busy: bool | None = None
     """Whether it is waiting for a value of its cost."""
+    home_assistant: bool | None = None
+    """Whether it can keep Home Assistant's devices up to date, should it speak for the network."""
     control: bool = False
     faults: list[ActiveFault] = []
     answer: Answer | None = None
@@ -82,16 +84,41 @@ class Order(_Message):
     """What to clear: an order's id or a kind. By default, all."""
 
 
+class Claim(_Message):
+    """A node says that it speaks for the network."""
+
+    node: str
+    process: int
+    term: Annotated[int, Field(ge=0)]
+    sent: float
+    """By the node's own clock."""
+    home_assistant: bool = False
+
+
+class Whereabouts(_Message):
+    """What the nodes read of a tag's `where`."""
+
+    zone: str | None = None
+    away: bool = False
+    published: float = 0.0
+
+
+class Event(_Message):
+    tag: str
+    event: Literal["enter", "leave"]
+    zone: str
+
+
 def decode_status(payload: bytes) -> Announcement:
     """An empty payload clears a retained status, which leaves the node as good as offline."""
-    return Announcement(state="offline") if not payload else _decode(Announcement, payload)
+    return Announcement(state="offline") if not payload else decode(Announcement, payload)
 
 
 def decode_order(payload: bytes) -> Order:
-    return _decode(Order, payload)
+    return decode(Order, payload)
 
 
-def _decode(model: type[M], payload: bytes) -> M:
+def decode(model: type[M], payload: bytes) -> M:
     if len(payload) > MAX_JSON_BYTES:
         raise Refused("oversized", f"a status or order of {len(payload)} bytes")
     try:

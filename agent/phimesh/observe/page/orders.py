@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -22,9 +23,8 @@ READ_SECONDS = 10.0
 class OrderRoutes:
     """Orders are given one at a time, since a node's status holds only its latest answer."""
 
-    def __init__(self, watched: Watched, broker: Broker) -> None:
-        self._network, self._broker = watched.record.scenario.spec.name, broker
-        self._watched = watched
+    def __init__(self, watched: Callable[[], Watched], broker: Broker) -> None:
+        self._watched, self._broker = watched, broker
         self._turn = asyncio.Lock()
         self._waiting = 0
 
@@ -52,10 +52,12 @@ class OrderRoutes:
             raise refusal(web.HTTPTooManyRequests, "Too many orders are waiting. Try again.")
         self._waiting += 1
         try:
-            operator = Operator(self._broker, network=self._network)
+            watched = self._watched()
+            network = watched.record.scenario.spec.name
+            operator = Operator(self._broker, network=network)
             async with self._turn, operator.connected():
-                await operator.find(self._network, self._watched.up())
-                outcome = await operator.give(self._network, order)
+                await operator.find(network, watched.up())
+                outcome = await operator.give(network, order)
         except RunError as error:
             raise refusal(web.HTTPServiceUnavailable, str(error)) from None
         finally:

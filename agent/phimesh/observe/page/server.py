@@ -10,6 +10,7 @@ import functools
 import logging
 import socket
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
@@ -82,10 +83,15 @@ class LivePage:
             self._thread.join(3.0)
         self._socket.close()
 
-    def show(self, watched: Watched, broker: Broker) -> None:
-        """Start to serve. Orders go to `broker`."""
-        self._snapshots = Snapshots(watched, self.settings)
-        routes = _routes(self._snapshots, self.settings) + OrderRoutes(watched, broker).routes()
+    def show(self, watched: Watched, broker: Broker) -> bool:
+        """Serve this network from now on, and say if it is the first. Orders go to `broker`."""
+        self._watched, self._snapshots = watched, Snapshots(watched, self.settings)
+        if self._thread is not None:
+            return False
+        routes = (
+            _routes(self._state, self.settings)
+            + OrderRoutes(lambda: self._watched, broker).routes()
+        )
 
         def serve() -> None:
             # aiomqtt needs the selector loop, which is not the default on Windows.
@@ -94,6 +100,11 @@ class LivePage:
 
         self._thread = threading.Thread(target=serve, name="live page", daemon=True)
         self._thread.start()
+        return True
+
+    def _state(self, since: int | None) -> bytes:
+        assert self._snapshots is not None
+        return self._snapshots.as_json(since)
 
     def update(self) -> None:
         """Call this often, on the thread that writes the record."""
@@ -136,7 +147,7 @@ def _accept(server: web.Server) -> asyncio.Protocol:
     return server()
 
 
-def _routes(snapshots: Snapshots, settings: PageSettings) -> list[web.RouteDef]:
+def _routes(as_json: Callable[[int | None], bytes], settings: PageSettings) -> list[web.RouteDef]:
     def constant(content: bytes, media_type: str) -> Handler:
         async def answer(request: web.Request) -> web.Response:
             return web.Response(body=content, content_type=media_type)
@@ -148,7 +159,7 @@ def _routes(snapshots: Snapshots, settings: PageSettings) -> list[web.RouteDef]:
             since = int(request.query["since"]) if "since" in request.query else None
         except ValueError:
             raise refusal(web.HTTPBadRequest, "since: give a sample's number, or 0.") from None
-        return web.Response(body=snapshots.as_json(since), content_type="application/json")
+        return web.Response(body=as_json(since), content_type="application/json")
 
     files = {
         f"/{path.name}".removesuffix("index.html"): (path.read_bytes(), _MEDIA_TYPES[path.suffix])

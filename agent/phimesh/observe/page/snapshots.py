@@ -5,18 +5,19 @@ import math
 import secrets
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from phimesh.core.estimate import DOUBTS, SensorState
+from phimesh.core.estimate import DOUBTS, Estimate, SensorState
 from phimesh.core.network import MovingNetwork
 from phimesh.observe.links import LinkHealth
 from phimesh.observe.page.settings import PageSettings
 from phimesh.observe.tracks import suspects, tracks
 from phimesh.observe.watched import Watched
 from phimesh.results.scoring import known
+from phimesh.rooms.plan import Zone
 
 SNAPSHOT_SECONDS = 0.2
 HISTORY_SECONDS = 180.0
@@ -65,15 +66,16 @@ class Snapshots:
 
     def _map_layout(self, settings: PageSettings) -> dict[str, Any] | None:
         scenario, sensors = self._record.scenario, self._record.sensing.layout()["sensors"]
-        axes = scenario.problem.dimension // (len(scenario.problem.tags) or 1)
-        if axes not in (2, 3) or not (sensors or settings.plan):
+        if scenario.coordinates not in (2, 3) or not (sensors or settings.plan or scenario.plan):
             return None
         edges = np.concatenate([corner[:2] for corner in scenario.omega.bounds])
         bounds = edges.tolist() if np.isfinite(edges).all() else None
         return {
             "sensors": {name: place[:2] for name, place in sensors.items() if len(place) > 1},
+            "heights": {name: place[2] for name, place in sensors.items() if len(place) > 2},
             "bounds": bounds,
             "plan": settings.plan and (settings.plan.extent or bounds),
+            "zones": [_zone(zone) for zone in scenario.plan.zones] if scenario.plan else [],
         }
 
     def as_json(self, since: int | None) -> bytes:
@@ -91,8 +93,9 @@ class Snapshots:
         if scorer.rounds < self._rounds:  # the network has started again
             self._epoch = secrets.token_hex(4)
             self._history.clear()
+        judged = tracks(self._record, up)
         if scorer.rounds not in (0, self._rounds):
-            self._history.append((now, self._sample()))
+            self._history.append((now, self._sample(judged)))
             while now - self._history[0][0] > HISTORY_SECONDS:
                 self._history.popleft()
         self._rounds = scorer.rounds
@@ -106,7 +109,7 @@ class Snapshots:
             "map": self._map and self._map | {"sensors": self._sensors(self._map["sensors"], up)},
             "nodes": self._nodes(up),
             "places": self._places(),
-            "tags": self._tags(up),
+            "tags": self._tags(judged),
             "suspects": suspects(self._record, up),
             "sensors": {name: _sensor(own) for name, own in self._record.sensing.sensors().items()},
             "faults": self._faults(),
@@ -151,31 +154,30 @@ class Snapshots:
             }
         return nodes
 
-    def _tags(self, up: dict[str, bool]) -> list[dict[str, Any]]:
+    def _tags(self, judged: Mapping[str, Estimate]) -> list[dict[str, Any]]:
         if not self._history:
             return []
-        sample, judged = self._history[-1][1], tracks(self._record, up)
-        names = self._record.scenario.problem.tags or ("",)
+        sample, problem = self._history[-1][1], self._record.scenario.problem
+        names = problem.tags or [""] * (not problem.discover)
         tags = []
         for k, name in enumerate(names[:MAX_MAPPED_TAGS]):
-            own, track = slice(k * self._axes, (k + 1) * self._axes), judged.get(name)
+            own = slice(k * self._axes, (k + 1) * self._axes)
+            tags.append(_tag(name, sample["x"][own], sample["truth"][own], judged.get(name)))
+        for name, track in self._discovered(judged).items():
             tags.append(
-                {
-                    "name": name,
-                    "x": sample["x"][own],
-                    "truth": sample["truth"][own],
-                    "sd": None if track is None or track.sd is None else _numbers(track.sd),
-                    "lost": track is not None and track.lost,
-                    "doubt": track.doubt if track else [],
-                }
+                _tag(name, track.x.tolist(), [None] * self._axes, track) | {"discovered": True}
             )
         return tags
 
-    def _sample(self) -> dict[str, Any]:
+    def _discovered(self, judged: Mapping[str, Estimate]) -> dict[str, Estimate]:
+        problem = self._record.scenario.problem
+        return {tag: judged[tag] for tag in judged if problem.discover and tag not in problem.tags}
+
+    def _sample(self, judged: Mapping[str, Estimate]) -> dict[str, Any]:
         scorer, latest = self._record.scorer, self._record.scorer.latest
         x = scorer.x[np.isfinite(scorer.phi)][:, self._coordinates]
         self._samples += 1
-        sample = {
+        sample: dict[str, Any] = {
             "n": self._samples,
             "time": latest["time"],
             "live": latest["live_nodes"],
@@ -186,6 +188,10 @@ class Snapshots:
             "x": _numbers(np.median(x, axis=0)),
             "truth": _numbers(latest[f"target{k + 1}"] for k in self._coordinates),
         }
+        if found := self._discovered(judged):
+            sample["tags"] = {
+                tag: own.x.round(2).tolist() for tag, own in found.items() if not own.tentative
+            }
         if self._map is None:
             sample |= {"low": _numbers(x.min(axis=0)), "high": _numbers(x.max(axis=0))}
         return sample
@@ -214,3 +220,22 @@ class Snapshots:
 
 def _sensor(own: SensorState) -> dict[str, Any]:
     return own._asdict() | {"complaint": own.complaint() if own.suspect else None}
+
+
+def _zone(zone: Zone) -> dict[str, Any]:
+    return {
+        "name": zone.name,
+        "polygon": zone.polygon.tolist(),
+        "floor": zone.floor,
+        "heights": _numbers(zone.heights),
+    }
+
+
+def _tag(name: str, x: list[float], truth: list[Any], track: Estimate | None) -> dict[str, Any]:
+    tag: dict[str, Any] = {"name": name, "x": x, "truth": truth}
+    if track is None or track.sd is None:
+        return tag | {"sd": None, "lost": False, "doubt": [], "away": False}
+    tag |= {"sd": _numbers(track.sd), "lost": track.lost, "doubt": track.doubt, "away": track.away}
+    if track.place:
+        tag |= track.place._asdict() | {"zone_seconds": known(track.time - track.place.zone_since)}
+    return tag

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from phimesh.core.arrays import Array
 from phimesh.core.sets import Constraint
-from phimesh.field_types import Name, NonNegative, Number, Positive
+from phimesh.field_types import NonNegative, Number, Positive, Tag
 from phimesh.problems.keys import ProblemKeys
 from phimesh.problems.readings import Limits
 from phimesh.problems.sensor_models import Model
@@ -28,7 +28,10 @@ class SensorsSpec(ProblemKeys):
     readings: str | None = None
     truth: str | None = None
     live: LiveSpec | None = None
-    tags: Annotated[list[Name], Field(min_length=1, max_length=MAX_TAGS)] | None = None
+    tags: Annotated[list[Tag], Field(min_length=1, max_length=MAX_TAGS)] | None = None
+    discover: Tag | None = None
+    forget: Positive | None = None
+    away: Positive | None = None
     scaled: bool | None = None
     time_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = None
     huber: Positive | None = None

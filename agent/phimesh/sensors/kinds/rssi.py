@@ -47,6 +47,7 @@ class RssiSpec(PlacedSpec):
     kind: Literal["rssi"]
     level: Number | None = None
     exponent: Positive | None = None
+    averaged: Positive | None = None
     usual_huber = 8.0
     unit, typical_noise, tolerated_noise = "dB", 6.0, 6.0
 
@@ -64,7 +65,7 @@ class RssiSpec(PlacedSpec):
         return SensorPriors(
             first_noise=7.0,
             least_noise=7.0,  # shadows and fading indoors
-            correlation_seconds=1.0,
+            correlation_seconds=max(self.averaged or 0.0, 1.0),
             independent_places=6,  # a shadow covers most of a room
             nimblest=1.0,  # a walk
             common_offset=15.0 * (self.level is None),

@@ -7,7 +7,9 @@ const MAX_SUSPECTS = 8;
 const sentence = (words) => `${words[0].toUpperCase()}${words.slice(1)}.`;
 
 function ofTag(state, tag, k) {
-  const placed = Boolean(state.map);
+  const zoned = state.map?.zones.length; // then another list says who is where
+  if (zoned && tag.lost) return null;
+  const placed = Boolean(state.map) && !zoned;
   const worries = tag.doubt.map((reason) => sentence(state.doubts[reason]));
   if (tag.lost) worries.unshift("Lost: this is a guess from earlier readings.");
   if (!placed && !worries.length) return null;

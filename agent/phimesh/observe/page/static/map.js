@@ -1,6 +1,8 @@
-// The map: sensors, and each tag's estimate with its trail, uncertainty and truth.
+// The map: zones, sensors, and each tag's estimate with its trail, uncertainty and truth.
 
-import { byId, colour, keyEntry, keyed, known, path, roundStep, scale, set, shorten, svg, tickLabel, ticks, write } from "./draw.js";
+import { byId, colour, keyEntry, keyed, known, path, roundStep, scale, set, shorten, svg, tickLabel, ticks } from "./draw.js";
+import { beside, labeller } from "./labels.js";
+import { chooseFloor, zoneDrawer } from "./zones.js";
 
 const MARGIN = { left: 34, right: 14, top: 10, bottom: 20 };
 const TRAIL_SECONDS = 20;
@@ -12,22 +14,22 @@ const CROSS = "M-5 -5L5 5M-5 5L5 -5";
 const TRIANGLE = "M0 -7L7 5H-7Z";
 
 const root = byId("map");
-const [ground, trails, sensors, tags, truths] = [0, 1, 2, 3, 4].map(() => root.appendChild(svg("g")));
-const sensorMarks = keyed(sensors, () => svg("g", {}, svg("path", { class: "sensor", d: TRIANGLE }), svg("text", { class: "label" }), svg("text", { class: "label" }), svg("title")));
-const tagMarks = keyed(tags, () =>
-  svg("g", {}, svg("ellipse", { class: "spread" }), svg("circle", { class: "estimate", r: 7 }), svg("text", { class: "label", y: -10 })),
-);
+const [ground, zones, trails, sensors, tags, truths, labels] = Array.from({ length: 7 }, () => root.appendChild(svg("g")));
+const [drawZones, drawLabels] = [zoneDrawer(zones), labeller(labels)];
+const sensorMarks = keyed(sensors, (name) => svg("g", {}, svg("path", { class: "sensor", d: TRIANGLE }), svg("title", {}, name)));
+const tagMarks = keyed(tags, (name) => svg("g", {}, svg("ellipse", { class: "spread" }), svg("circle", { class: "estimate", r: 7 }), svg("title", {}, name)));
 const truthMarks = keyed(truths, () => svg("path", { class: "truth moving", d: CROSS }));
 let groundDrawn = "";
 
 const isPoint = (p) => known(p?.[0]) && known(p[1]);
+const moveTo = (mark, at) => (mark.style.transform = `translate(${at.join("px,")}px)`);
 
 // The room and the sensors. If the room is unbounded or vast, what has happened in it instead.
 function extent(map, paths) {
   const around = (points) => [Math.min, Math.max].flatMap((f) => [0, 1].map((k) => points.reduce((m, p) => f(m, p[k]), points[0][k])));
   const corners = (box) => (box ? [box.slice(0, 2), box.slice(2)] : []);
   const size = (box) => Math.max(box[2] - box[0], box[3] - box[1]);
-  const fixed = [...Object.values(map.sensors), ...corners(map.plan)];
+  const fixed = [...Object.values(map.sensors), ...corners(map.plan), ...map.zones.flatMap((zone) => zone.polygon)];
   const seen = [...fixed, ...paths.flat().filter(isPoint)];
   const used = around(seen.length ? seen : [[0, 0]]);
   if (map.bounds && size(map.bounds) <= 4 * size(used)) return around([...fixed, ...corners(map.bounds)]);
@@ -76,20 +78,28 @@ function drawGround(map, { x, y, unit, shown, width, height }) {
   );
 }
 
-function drawSensors(state, view) {
-  const places = Object.entries(state.map.sensors);
+// Each of these gives its marks: where they are, and their labels.
+function drawSensors(state, floor, onScreen) {
+  const places = Object.entries(state.map.sensors).filter(([name]) => floor.hasSensor(name));
   const few = places.length <= MAX_LABELLED_SENSORS;
-  sensorMarks(places.map(([name]) => name)).forEach((mark, k) => {
-    const [name, [x, y]] = places[k];
+  return sensorMarks(places.map(([name]) => name)).map((mark, k) => {
+    const [name, at] = [places[k][0], onScreen(places[k][1])];
     const down = state.round > 0 && state.nodes[name]?.up === false;
-    const [mood, note] = down ? ["bad", "down"] : state.suspects.includes(name) ? ["warn", "suspect"] : ["muted", ""];
-    set(mark, { class: mood, transform: `translate(${view.x(x)} ${view.y(y)}) scale(${few || note ? 1 : 0.6})` });
-    // The name goes on the side that faces the middle, and the note on the other.
-    const [across, low] = [view.x(x) / view.width, view.y(y) > view.height / 2];
-    const side = across < 0.25 ? { x: -7, "text-anchor": "start" } : across > 0.8 ? { x: 7, "text-anchor": "end" } : { x: 0, "text-anchor": "middle" };
-    write(set(mark.children[1], { ...side, y: low ? -11 : 18 }), few ? shorten(name, 16) : "");
-    write(set(mark.children[2], { ...side, y: low ? 18 : -11 }), note);
-    write(mark.lastChild, name);
+    const [mood, note] = down ? ["bad", ": down"] : state.suspects.includes(name) ? ["warn", ": suspect"] : ["muted", ""];
+    set(mark, { class: mood, transform: `translate(${at.join(" ")}) scale(${few || note ? 1 : 0.6})` });
+    return { at, key: `sensor ${name}`, text: few || note ? shorten(name, 16) + note : "", kind: mood, places: beside(at) };
+  });
+}
+
+function drawTags(state, shown, view, onScreen) {
+  return tagMarks(shown.map((tag) => tag.name)).map((mark, k) => {
+    const tag = shown[k];
+    const [at, hue] = [onScreen(tag.x), colour(state.tags.indexOf(tag))];
+    const radius = (axis) => Math.min(SPREAD * (tag.sd?.[axis] ?? 0) * view.unit, view.width);
+    set(mark, { class: `tag moving ${hue}${tag.lost ? " lost" : ""}${tag.doubt.length ? " doubted" : ""}` });
+    set(mark.firstChild, { rx: radius(0), ry: radius(1) });
+    moveTo(mark, at);
+    return { at, key: `tag ${tag.name}`, text: shorten(tag.name, 20) + (tag.doubt.length ? " ?" : ""), kind: hue, places: beside(at) };
   });
 }
 
@@ -106,31 +116,32 @@ export function drawMap(state, history) {
   root.classList.toggle("hidden", !state.map);
   if (!state.map) return;
   const recent = history.filter((sample, k) => sample.time > state.time - TRAIL_SECONDS || k > history.length - 10);
-  const pathOf = (samples, field, k) => samples.map((s) => s[field].slice(k * state.tags[k].x.length));
+  const pointOf = (sample, field, k) => {
+    const { name, x, discovered } = state.tags[k];
+    if (!discovered) return sample[field].slice(k * x.length, (k + 1) * x.length);
+    return field === "x" ? sample.tags?.[name] : null;
+  };
+  const pathOf = (samples, field, k) => samples.map((sample) => pointOf(sample, field, k));
   const everywhere = state.tags.flatMap((_, k) => [pathOf(history, "x", k), pathOf(history, "truth", k)]);
   const view = fit(extent(state.map, everywhere), root.clientWidth);
+  const floor = chooseFloor(state);
   const onScreen = (p) => (isPoint(p) ? [view.x(p[0]), view.y(p[1])] : null);
-  const moveTo = (mark, p) => (mark.style.transform = `translate(${onScreen(p).join("px,")}px)`);
+  const onFloor = (p) => (floor.hasHeight(p?.[2]) ? onScreen(p) : null);
+  const shown = state.tags.filter((tag) => isPoint(tag.x) && floor.hasTag(tag));
   drawGround(state.map, view);
-  drawSensors(state, view);
 
   trails.replaceChildren(
-    ...state.tags.flatMap((_, k) => [
-      ...trail(pathOf(recent, "truth", k).map(onScreen), "reference"),
-      ...trail(pathOf(recent, "x", k).map(onScreen), `curve ${colour(k)}`),
+    ...shown.map((tag) => state.tags.indexOf(tag)).flatMap((k) => [
+      ...trail(pathOf(recent, "truth", k).map(onFloor), "reference"),
+      ...trail(pathOf(recent, "x", k).map(onFloor), `curve ${colour(k)}`),
     ]),
   );
-  tagMarks(state.tags.map((tag) => tag.name)).forEach((mark, k) => {
-    const tag = state.tags[k];
-    const radius = (axis) => Math.min(SPREAD * (tag.sd?.[axis] ?? 0) * view.unit, view.width);
-    set(mark, { class: `tag moving ${colour(k)}${tag.lost ? " lost" : ""}${tag.doubt.length ? " doubted" : ""}` });
-    set(mark.firstChild, { rx: radius(0), ry: radius(1) });
-    const side = view.x(tag.x[0]) > view.width * 0.8 ? { x: -10, "text-anchor": "end" } : { x: 10, "text-anchor": "start" };
-    write(set(mark.lastChild, side), shorten(tag.name, 20) + (tag.doubt.length ? " ?" : ""));
-    moveTo(mark, tag.x);
-  });
-  const told = state.tags.filter((tag) => isPoint(tag.truth));
-  truthMarks(told.map((tag) => tag.name)).forEach((mark, k) => moveTo(mark, told[k].truth));
+  const told = state.tags.filter((tag) => onFloor(tag.truth));
+  truthMarks(told.map((tag) => tag.name)).forEach((mark, k) => moveTo(mark, onScreen(told[k].truth)));
+  const [ofTags, ofSensors] = [drawTags(state, shown, view, onScreen), drawSensors(state, floor, onScreen)];
+  const wanted = [...ofTags, ...drawZones(floor.zones, shown, onScreen), ...ofSensors].filter((label) => label.text);
+  const frame = [MARGIN.left, 0, view.width, view.height - MARGIN.bottom];
+  drawLabels(wanted, [...ofTags, ...ofSensors].map((mark) => mark.at), frame);
 }
 
 export const mapKey = (state) => [

@@ -8,6 +8,7 @@ import { drawNetwork, linkKey } from "./network.js";
 import { drawOrders } from "./orders.js";
 import { drawSensors } from "./sensors.js";
 import { drawTable } from "./table.js";
+import { drawWhereabouts } from "./zones.js";
 
 const POLL_MS = 200;
 const HIDDEN_POLL_MS = 3000;
@@ -46,6 +47,7 @@ function draw() {
   byId("tracking-key").replaceChildren(...(state.map ? mapKey(state) : decisionsKey(samples)).filter(Boolean));
   drawMap(state, samples);
   drawDecisions(state, samples);
+  drawWhereabouts(state);
   drawFindings(state);
   drawNetwork(state);
   drawOrders(state, connected);

@@ -1,0 +1,125 @@
+import asyncio
+import os
+import signal
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from phimesh.advice.sensors import grave_flaws
+from phimesh.cli import live_page, options, verdicts
+from phimesh.errors import InputError
+from phimesh.inputs.text import MEBIBYTE
+from phimesh.launch.process import run_until_signalled, tallies_of
+from phimesh.machine import reserve_descriptors
+from phimesh.mqtt.broker import Broker
+from phimesh.observe.metrics import AgentMetrics, Exporter, NetworkMetrics
+from phimesh.observe.monitor import Monitor
+from phimesh.protocol.agent import NodeAgent, Options
+from phimesh.results.claims import lock
+from phimesh.results.record import Record
+from phimesh.scenario.model import BuiltScenario
+from phimesh.service.archive import Archive
+from phimesh.service.service import Service
+from phimesh.service.state import StateFile
+
+_FOLDER: dict[str, Any] = {"type": click.Path(file_okay=False, path_type=Path), "metavar": "DIR"}
+
+
+@click.command()
+@click.argument("source", metavar="SCENARIO")
+@options.overrides
+@options.home_assistant
+@click.option("--state", help="Keep what has been learnt here, across restarts.", **_FOLDER)
+@click.option("--record", help="Append the live readings to daily CSV files here.", **_FOLDER)
+@click.option(
+    "--record-limit",
+    type=click.IntRange(1),
+    default=256,
+    show_default=True,
+    metavar="MIB",
+    help="The size of those files in all. The oldest make room.",
+)
+@options.control
+@options.metrics
+@live_page.page_options
+@options.broker("mqtt://host:port or mqtts://host:port.")
+def serve(
+    source: str,
+    assignments: tuple[str, ...],
+    home_assistant: bool,
+    state: Path | None,
+    record: Path | None,
+    record_limit: int,
+    control: bool,
+    metrics_port: int | None,
+    metrics_host: str,
+    page: live_page.OptionalPage,
+    broker: Broker,
+) -> None:
+    """Run all the nodes in one process, without end. SIGHUP reloads the scenario."""
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # it is about to be read anyway
+    load = partial(_load, source, assignments, record is not None)
+    scenario = load()
+    exporter = Exporter(metrics_host, metrics_port) if metrics_port else None
+    for folder in {folder.resolve(): folder for folder in (state, record) if folder}.values():
+        _take(folder)
+    service = Service(
+        load,
+        broker,
+        Options(control=control, home_assistant=home_assistant, site=True),
+        partial(_watch, broker, page, exporter),
+        StateFile(state) if state else None,
+        Archive(record, record_limit * MEBIBYTE) if record else None,
+    )
+    run_until_signalled(service.run(scenario))
+
+
+def _load(source: str, assignments: Sequence[str], records: bool) -> BuiltScenario:
+    scenario = options.for_agents(source, ("timing=clocked", *assignments), endless=True)
+    if flaws := list(grave_flaws(scenario)):
+        raise InputError("\n".join(f"{source}: {flaw}" for flaw in flaws))
+    if records and scenario.live is None:
+        raise InputError(f"--record: {source} has no [problem.live] table, so no readings come.")
+    reserve_descriptors(len(scenario.nodes))
+    verdicts.advise(scenario)
+    if scenario.live is not None and "rate_hz" not in scenario.raw.keys:
+        verdicts.warn(
+            ["rate_hz is 100 by default, which keeps a core busy. For rooms, set it to 5."]
+        )
+    return scenario
+
+
+def _take(folder: Path) -> None:
+    """Make the folder, and keep other commands out of it until this one ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        why = None if os.access(folder, os.W_OK) else "Permission denied"
+    except OSError as error:
+        why = error.strerror
+    if why:
+        raise InputError(f"{folder}: cannot be written: {why}. Choose another folder.")
+    click.get_current_context().with_resource(lock(folder))
+
+
+async def _watch(
+    broker: Broker,
+    page: live_page.OptionalPage,
+    exporter: Exporter | None,
+    scenario: BuiltScenario,
+    agents: Sequence[NodeAgent],
+) -> None:
+    """The page and the metrics need a monitor, and nothing else does."""
+    if page.is_wanted or exporter:
+        monitor = Monitor(Record(scenario), broker, beside_nodes=True)
+        if exporter:
+            exporter.show(
+                NetworkMetrics(monitor.record, monitor.up),
+                AgentMetrics(tallies_of(agents)),
+            )
+        page.show(monitor, broker, exporter)
+        await monitor.watch(page.update)
+    await asyncio.Future()

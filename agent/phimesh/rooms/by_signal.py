@@ -1,0 +1,108 @@
+"""Each tag's probability of being in each cell, from signal strength."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from phimesh.core.arrays import Array
+from phimesh.rooms.plan import Plan
+from phimesh.rooms.radio_map import RadioMap, posterior
+from phimesh.rooms.stays import Stay, Stays
+from phimesh.tracking.setup import Setup
+
+# The chance that a tag which has moved is still in the same zone.
+SAME_ZONE = 0.3
+# The map is learnt from the latest stays that were this long, one for each tag and cell.
+MAX_STAYS, LEARNING_SECONDS = 60, 8.0
+# It is fitted again after this many seconds, and one more for each stay that it rests on.
+FIT_SECONDS = 3.0
+
+
+@dataclass
+class _Tag:
+    stays: Stays
+    priors: dict[float, Array]
+    """Over the cells, for a stay that began at each time."""
+    cells: Array
+    longest: tuple[float, int, Stay] | None = None
+    """The stay to learn from, with its beginning and its likeliest cell."""
+
+
+class BySignal:
+    def __init__(self, setup: Setup, plan: Plan) -> None:
+        self.map = RadioMap(setup, plan)
+        self.past: dict[tuple[str, int], Stay] = {}
+        """By tag and cell."""
+        self._plan, self._receivers = plan, len(setup.sensors)
+        self._tags: dict[str, _Tag] = {}
+        self._fitted_at = -math.inf
+
+    def take(
+        self, tag: str, news: Iterable[tuple[int, float, float]], gap: float, now: float
+    ) -> None:
+        """`news` has each reading's receiver, value and time."""
+        own = self._tags.get(tag) or self.expect(tag, self._plan.prior, now)
+        for receiver, value, time in news:
+            self.map.faintest = min(self.map.faintest, value)
+            own.stays.add(receiver, value, time, gap)
+        stays = own.stays
+        beginnings = stays.began.tolist()
+        if beginnings[-1] not in own.priors:
+            own.priors = {
+                t: own.priors[t] if t in own.priors else self._after(own.cells) for t in beginnings
+            }
+        priors = np.array([own.priors[t] for t in beginnings])
+        cells = posterior(self.map.log_likelihood(tag, stays.present), priors)[0]
+        own.cells, best = stays.weights @ cells, int(stays.weights.argmax())
+        if now - beginnings[best] > LEARNING_SECONDS:
+            stay = Stay(*(part[best].copy() for part in stays.present))
+            self._note(tag, own, (beginnings[best], int(cells[best].argmax()), stay))
+        if now > self._fitted_at + FIT_SECONDS + len(self.past):
+            self.learn(now)
+
+    def cells(self, tag: str) -> Array:
+        return self._tags[tag].cells
+
+    def expect(self, tag: str, cells: Array, now: float) -> _Tag:
+        """Begin to follow a tag, from this belief."""
+        self._tags[tag] = _Tag(Stays(self._receivers, now), {now: cells}, cells)
+        return self._tags[tag]
+
+    def lose(self, tag: str) -> None:
+        """The tag has left. What it has shown of the house is kept."""
+        if (own := self._tags.pop(tag, None)) and own.longest:
+            self._keep(tag, *own.longest[1:])
+
+    def resume(self, stays: Sequence[tuple[str, Stay]], faintest: float) -> None:
+        """Begin with the stays of an earlier life. Their cells may be gone, so none is named."""
+        self.past = {(tag, -1 - k): stay for k, (tag, stay) in enumerate(stays)}
+        self.map.faintest = faintest
+        self.learn(0.0)
+
+    def stays(self) -> dict[tuple[str, int], Stay]:
+        """The past ones, and those that go on."""
+        latest = ((tag, own.longest) for tag, own in self._tags.items())
+        return self.past | {(tag, stay[1]): stay[2] for tag, stay in latest if stay}
+
+    def learn(self, now: float) -> None:
+        if stays := {key: stay for key, stay in self.stays().items() if stay.heard.any()}:
+            self._fitted_at = now
+            self.map.learn([tag for tag, _ in stays], Stay(*np.stack(list(stays.values()), axis=1)))
+
+    def _after(self, cells: Array) -> Array:
+        plan = self._plan
+        odds = plan.by_zone(cells) / np.maximum(plan.by_zone(plan.prior), 1e-12)
+        return plan.prior * (1 - SAME_ZONE + SAME_ZONE * odds[plan.zone_of_cell])
+
+    def _note(self, tag: str, own: _Tag, stay: tuple[float, int, Stay]) -> None:
+        if own.longest and stay[0] > own.longest[0] + LEARNING_SECONDS:
+            self._keep(tag, *own.longest[1:])
+        own.longest = stay
+
+    def _keep(self, tag: str, cell: int, stay: Stay) -> None:
+        self.past.pop((tag, cell), None)
+        self.past[tag, cell] = stay
+        if len(self.past) > MAX_STAYS:
+            del self.past[next(iter(self.past))]
