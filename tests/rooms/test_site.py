@@ -8,7 +8,9 @@ from collections import defaultdict
 import pytest
 
 import phimesh
+from phimesh.protocol.election import Election
 from phimesh.tracking.register import MAX_DISCOVERED
+from phimesh.wire.status import Claim
 from tests.rooms.phones import reports
 from tests.virtual import Lab, story
 
@@ -188,3 +190,14 @@ async def test_with_no_zones_a_node_keeps_its_own_devices_and_removes_those_of_a
     assert not home.retained("phimesh/live/@site") and not home.retained(
         "phimesh/live/door/steady/red"
     )
+
+
+def test_a_speaker_that_comes_back_listens_before_it_claims():
+    election = Election("a", 1, False)
+    election.listen(0)
+    election.hear(election.claim(2, 0), 2)
+    assert election.speaks(3)
+    election.listen(20)
+    assert election.claim(20.5, 0) is None
+    election.hear(Claim(node="b", process=2, term=2, sent=0), 20.9)
+    assert election.claim(22, 0) is None and not election.speaks(22)

@@ -142,7 +142,8 @@ class Estimate:
     def _trust(self) -> dict[str, Any]:
         assert self.sd is not None
         trust = {"sd": self.sd.tolist(), "lost": self.lost, "doubt": list(self.doubt)}
-        return trust | {"away": self.away} | (self.place._asdict() if self.place else {})
+        trust |= {"away": self.away} | ({"tentative": True} if self.tentative else {})
+        return trust | (self.place._asdict() if self.place else {})
 
 
 def with_details(
@@ -198,7 +199,8 @@ def from_json(
         ):
             raise ValueError("it is not an estimate")
         found = Estimate(np.array(x), *when, np.array(sd), lost, tuple(doubt), tag, own)
-        return replace(found, away=of.get("away") is True, place=place)
+        away, tentative = (of.get(key) is True for key in ("away", "tentative"))
+        return replace(found, away=away, place=place, tentative=tentative)
 
     try:
         when = fields["round"], fields["time"]

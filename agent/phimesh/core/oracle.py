@@ -10,7 +10,7 @@ import numpy as np
 
 from phimesh.core.arrays import Array
 from phimesh.core.draws import Series
-from phimesh.core.sample import Sample
+from phimesh.core.sample import Discovered, Sample
 from phimesh.core.sets import Constraint
 from phimesh.core.sets.space import Space
 
@@ -109,6 +109,9 @@ class Round:
         """The readings of the node's own sensor, where its cost rests on a real one."""
         sample: Sample | None = getattr(self._cost, "sample", None)
         return sample
+
+    def _discovered(self) -> Discovered:
+        return getattr(self._cost, "discovered", ())
 
     def gradient(self, x: Array) -> Array:
         """A subgradient of the node's own cost at x."""

@@ -1,7 +1,7 @@
 """What a node may know of its own sensor, beyond the values of its cost."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 from phimesh.core.arrays import Array, Mask
 
@@ -32,5 +32,7 @@ class Sample(NamedTuple):
     """Whether no earlier round has seen the reading."""
     ages: Array
     """The seconds from each reading to this round."""
-    others: Sequence[tuple[str, float, float]] = ()
-    """The tag, the value and the age of each new reading of a tag that was discovered."""
+
+
+Discovered: TypeAlias = Sequence[tuple[str, float, float]]
+"""The tag, the value and the age of each new reading of a tag that the scenario does not list."""

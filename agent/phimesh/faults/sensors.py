@@ -7,7 +7,7 @@ import numpy as np
 from phimesh.core.arrays import Array
 from phimesh.core.draws import Series, uniforms
 from phimesh.core.oracle import Cost, Reading
-from phimesh.core.sample import Sample
+from phimesh.core.sample import Discovered, Sample
 from phimesh.faults.kinds import Fault, Sensor
 
 
@@ -47,11 +47,14 @@ class FaultyCost:
             return sample
         modes = {fault.mode for fault, _ in self._faults}
         values = sample.values + (np.nan if "silent" in modes else self._error)
-        fresh = (sample.fresh | ("stuck" in modes)) & ~np.isnan(values)
-        others = [(tag, value + self._error, age) for tag, value, age in sample.others]
         return sample._replace(
-            values=values, fresh=fresh, others=() if "silent" in modes else others
+            values=values, fresh=(sample.fresh | ("stuck" in modes)) & ~np.isnan(values)
         )
+
+    @property
+    def discovered(self) -> Discovered:
+        readings: Discovered = getattr(self._cost, "discovered", ())
+        return [(tag, value + self._error, age) for tag, value, age in readings]
 
     def value(self, x: Array, offset: Array | float) -> Array:
         return self._cost.value(x, offset - self._error)

@@ -66,7 +66,7 @@ class Information(Method):
                 for k in np.flatnonzero(sample.fresh).tolist():
                     reading = self._setup.tags[k], sample.values.item(k), sample.ages.item(k)
                     now.queries += self._read(now.t, now.place, *reading)
-                for reading in sample.others:
+                for reading in now._discovered():
                     now.queries += self._read(now.t, now.place, *reading)
         site, due = self.tracker.site, now.t % self._site_rounds < self._setup.period
         return self.readings.message(

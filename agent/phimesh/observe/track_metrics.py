@@ -47,7 +47,10 @@ def _trust(
 def of_agents(tallies: Mapping[str, Mapping[str, Any]]) -> Iterator[Metric]:
     estimates = {n: t["estimate"] for n, t in tallies.items() if t["estimate"].noise is not None}
     found: dict[tuple[str, ...], Estimate] = {
-        (node, part.tag or ""): part for node, e in estimates.items() for part in e.by_tag(())
+        (node, part.tag or ""): part
+        for node, e in estimates.items()
+        for part in e.by_tag(())
+        if not part.tentative
     }
     yield from _trust("", ["node", "tag"], found)
     own = (((node,), bool(e.suspect)) for node, e in estimates.items())
@@ -55,10 +58,15 @@ def of_agents(tallies: Mapping[str, Mapping[str, Any]]) -> Iterator[Metric]:
 
 
 def of_network(record: "Record", up: Mapping[str, bool]) -> Iterator[Metric]:
-    agreed = tracks(record, up)
+    # Each passer-by would leave series of its own behind in Prometheus.
+    agreed = {tag: own for tag, own in tracks(record, up).items() if not own.tentative}
     yield from _trust("network_", ["tag"], {(tag,): track for tag, track in agreed.items()})
     blamed = set(suspects(record, up))
-    judged = (((node,), node in blamed) for node, running in up.items() if running and agreed)
+    judged = (
+        ((node,), node in blamed)
+        for node, running in up.items()
+        if running and record.sensing.estimates
+    )
     yield from gauge("node_suspect", "1 while the sensor looks wrong.", ["node"], judged)
     places = record.sensing.layout()["sensors"]
     for name, own in record.sensing.sensors().items():

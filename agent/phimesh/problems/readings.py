@@ -13,7 +13,7 @@ import numpy as np
 from phimesh.core.arrays import Array, Mask
 from phimesh.core.draws import BLOCK_ROUNDS
 from phimesh.core.oracle import Reading
-from phimesh.core.sample import FIRST_STALE_SECONDS, usual_staleness
+from phimesh.core.sample import FIRST_STALE_SECONDS, Discovered, usual_staleness
 
 REMEMBERED_GAPS = 15
 BUNCH_SECONDS = 0.005
@@ -44,8 +44,7 @@ class Source(Protocol):
     def at(self, t: int) -> tuple[Array, Mask, Array]:
         """For each tag: the latest reading that round t may use or NaN, if it is new, its age."""
 
-    def others(self, t: int) -> Sequence[tuple[str, float, float]]:
-        """As in a `Sample`."""
+    def discovered(self, t: int) -> Discovered:
         return ()
 
 
@@ -164,10 +163,10 @@ class Feeds:
 
     def __init__(self, new: Callable[[], Feed], listed: int) -> None:
         self.by_tag = [new() for _ in range(listed)]
-        self.discovered = defaultdict[str, Feed](new)
+        self.unlisted = defaultdict[str, Feed](new)
 
-    def others(self, t: int) -> Sequence[tuple[str, float, float]]:
-        latest = ((tag, feed, *feed.at(t)) for tag, feed in self.discovered.items())
+    def discovered(self, t: int) -> Discovered:
+        latest = ((tag, feed, *feed.at(t)) for tag, feed in self.unlisted.items())
         return [
             (tag, value, feed.age) for tag, feed, kind, value in latest if kind is Reading.FRESH
         ]

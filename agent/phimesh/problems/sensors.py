@@ -9,7 +9,7 @@ import numpy as np
 
 from phimesh.core.arrays import Array, Integers, Mask
 from phimesh.core.oracle import Reading
-from phimesh.core.sample import Sample
+from phimesh.core.sample import Discovered, Sample
 from phimesh.problems.base import Problem, Truth
 from phimesh.problems.readings import Feed, Feeds, Limits, Recordings, Series, Source
 from phimesh.problems.sensor_models import Formula, Model
@@ -21,11 +21,13 @@ class SensorCost:
     def __init__(self, model: Model, source: Source, huber: float) -> None:
         self._model, self._source, self._huber = model, source, huber
         self.sample: Sample
+        self.discovered: Discovered = ()
 
     def advance(self, t: int) -> Reading:
         values, fresh, ages = self._source.at(t)
-        self.sample = Sample(self._model, values, fresh, ages, others := self._source.others(t))
-        if others or fresh.any():
+        self.sample = Sample(self._model, values, fresh, ages)
+        self.discovered = self._source.discovered(t)
+        if self.discovered or fresh.any():
             return Reading.FRESH
         return Reading.NONE if np.isnan(values).all() else Reading.HELD
 

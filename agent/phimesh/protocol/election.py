@@ -9,8 +9,8 @@ import math
 from phimesh.wire.status import Claim
 
 CLAIM_SECONDS = 1.0
-# A speaker that has been silent this long is replaced. A node that has only just connected need
-# not wait for so many claims.
+# A speaker that has been silent this long is replaced. A node that has only just connected
+# listens for one claim.
 LEASE_SECONDS, FIRST_SECONDS = 4.0, 1.5
 # A speaker stops when its own claims have not come back for this long, before any other can begin.
 SURE_SECONDS = 3.0
@@ -24,11 +24,12 @@ class Election:
     def __init__(self, node: str, process: int, home_assistant: bool) -> None:
         self._own = Claim(node=node, process=process, term=0, sent=0, home_assistant=home_assistant)
         self._best: Claim | None = None
-        self._vacant_at = self._speaks_from = self._speaks_until = self._claimed_at = -math.inf
+        self._vacant_at = self._speaks_from = self._speaks_until = self._quiet_until = -math.inf
 
     def listen(self, now: float) -> None:
         """The node has just connected, and may have missed claims."""
-        self._vacant_at, self._speaks_until = now + FIRST_SECONDS, -math.inf
+        self._vacant_at = self._quiet_until = now + FIRST_SECONDS
+        self._speaks_until = -math.inf
 
     def hear(self, claim: Claim, now: float) -> None:
         best = self._best
@@ -50,19 +51,17 @@ class Election:
     def claim(self, now: float, reluctance: float) -> Claim | None:
         """The claim to send now, if any. A vacancy is left to others for `reluctance` seconds."""
         best = self._best
-        if abs(now - self._claimed_at) < CLAIM_SECONDS:
+        if now < self._quiet_until:
             return None
         if best and self._is_own(best):
             term = best.term
         elif best is None:
-            if now < self._vacant_at:
-                return None
             term = 1
         elif now > self._vacant_at + reluctance or self._own.home_assistant > best.home_assistant:
             term = best.term + 1
         else:
             return None
-        self._claimed_at = now
+        self._quiet_until = now + CLAIM_SECONDS
         return self._own.model_copy(update={"term": term, "sent": now})
 
     def speaks(self, now: float) -> bool:

@@ -43,7 +43,7 @@ class LiveSensor:
         """Whether the readings have stopped, or never began."""
         self._node, self._tags, self._stale = node, problem.tags, problem.stale
         self._feeds = dict(zip(self._tags or [None], feeds.by_tag, strict=True))
-        self._glob, self._discovered = problem.discover, feeds.discovered
+        self._glob, self._discovered = problem.discover, feeds.unlisted
         self._register = Register(self._glob, math.inf)
         # In a home it is no fault that a receiver hears nobody.
         self._may_go_silent = bool(self._glob or scenario.plan)
