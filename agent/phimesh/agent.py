@@ -64,7 +64,8 @@ class Agent:
             raise RuntimeError("enter the Agent with `async with` first")
         while self._waiting or not self._task.done():
             if self._waiting:
-                for part in self._waiting.popleft().by_tag(self._agent.scenario.problem.tags):
+                whole = self._waiting.popleft()
+                for part in whole.by_tag(self._agent.scenario.problem.tags) or [whole]:
                     yield part
             else:
                 self._news.clear()

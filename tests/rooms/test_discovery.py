@@ -1,5 +1,6 @@
 """Tags that come and go."""
 
+import asyncio
 import json
 
 import pytest
@@ -140,3 +141,16 @@ def test_a_recording_keeps_the_listed_tags_and_the_discovered_that_were_read_mos
 def test_discovery_says_what_it_needs(keys, words):
     with pytest.raises(phimesh.InputError, match=words):
         phimesh.Scenario.load("home", keys)
+
+
+async def test_a_program_gets_estimates_before_it_has_fed_any_tag(private_broker):
+    scenario = phimesh.Scenario.load("home", {"problem.live": {}, "network.nodes": ["Office"]})
+    async with (
+        phimesh.Agent(scenario, "Office", private_broker.address) as agent,
+        asyncio.timeout(60),
+    ):
+        async for estimate in agent.estimates():
+            assert agent.feed(-55, "phone:kim")
+            if estimate.zone:
+                break
+    assert (estimate.tag, estimate.zone) == ("phone:kim", "Office")

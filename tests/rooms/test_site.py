@@ -166,7 +166,7 @@ async def test_a_flood_is_bounded_and_leaves_the_real_phones_alone():
         home.phones |= {"phone:guest": "Bedroom"} if step == 100 else {}
         await home.wait(0.05)
     assert len(home.where) <= MAX_DISCOVERED and home.devices == {KIM, "phone:guest"}
-    assert [event for event in home.events if event[0] == KIM] == ENTERED
+    assert home.events == [*ENTERED, ("phone:guest", "enter", "Bedroom")]
     assert home.where["phone:guest"]["zone"] == "Bedroom"
     for name in home.built.nodes:
         assert len(home.node(name).method.tracker.tracks) <= 1 + MAX_DISCOVERED
@@ -201,3 +201,39 @@ def test_a_speaker_that_comes_back_listens_before_it_claims():
     assert election.claim(20.5, 0) is None
     election.hear(Claim(node="b", process=2, term=2, sent=0), 20.9)
     assert election.claim(22, 0) is None and not election.speaks(22)
+
+
+@story
+async def test_a_long_outage_of_the_broker_makes_nobody_leave():
+    home = await Home(**{"problem.away": 15}).settle()
+    home.world.broker.stop(), home.phones.clear()
+    await home.wait(25)
+    home.world.broker.start()
+    await home.wait(8)
+    home.phones[KIM] = "Kitchen"
+    await home.wait(15)
+    assert home.events == ENTERED and not home.where[KIM]["lost"]
+
+
+@story
+async def test_a_speaker_that_never_heard_a_phone_keeps_it_away_until_it_expires():
+    home = await Home(**{"problem.away": 8, "problem.forget": 60}).settle(home_assistant=True)
+    home.phones.clear()
+    await home.stop()
+    home.start(home_assistant=True)
+    await home.wait(40)
+    assert home.where[KIM]["away"] and home.heard["presence/phone%3Akim"][-1] == b"not_home"
+    assert home.devices == {KIM} and home.events[1:] == [(KIM, "leave", "Kitchen")]
+    await home.wait(25)
+    assert not (home.where or home.devices)
+
+
+@story
+async def test_a_memory_from_before_the_last_move_is_no_event():
+    home = await Home().settle()
+    memory, home.phones[KIM] = home.node("Office").method.memory(), "Office"
+    await home.until(lambda: len(home.events) == 3, step=0.1)
+    await home.stop()
+    home.start(memory=memory)
+    await home.wait(15)
+    assert home.events == ENTERED + MOVED

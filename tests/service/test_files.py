@@ -129,3 +129,9 @@ def test_the_oldest_days_make_room_and_others_files_are_left_alone(tmp_path, mon
     assert "09" in days and "08" in days and "02" not in days
     rows = [row for file in tmp_path.glob("*-09*") for row in table(file)]
     assert sorted(int(row["value"]) for row in rows) == list(range(1200))
+
+
+def test_a_state_that_cannot_be_read_is_named(tmp_path):
+    (tmp_path / "state.json").mkdir()
+    with pytest.raises(phimesh.InputError, match="Move it away"):
+        StateFile(tmp_path).load()

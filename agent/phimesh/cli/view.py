@@ -98,7 +98,8 @@ def status_line(record: Record) -> str:
     if not scorer.rounds:
         return "waiting for the first rounds"
     words = [f"round {scorer.rounds:,}" + (f" of {rounds:,}" if rounds else "")]
-    if not math.isfinite(scorer.latest["worst_error"]):
+    problem = record.scenario.problem
+    if not math.isfinite(scorer.latest["worst_error"]) and (problem.tags or not problem.discover):
         mean = np.nanmean(scorer.x, axis=0)[:MAX_COLUMNS]
         words.append(f"x = ({', '.join(f'{value:.3g}' for value in mean)})")
     labels = {"worst_error": "error", "consensus_error": "consensus", "total_phi": "Σφ"}

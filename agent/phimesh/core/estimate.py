@@ -98,6 +98,8 @@ class Estimate:
     """Where the scenario has zones. Its fields are attributes here too."""
     tentative: bool = False
     """Whether it is a discovered tag that has been heard at one moment only."""
+    forgotten_at: float | None = None
+    """When a discovered tag is forgotten unless it is heard again, on the scale of `time`."""
     discovers: bool = False
     """Whether tags are discovered, so that `tags` may be empty."""
 
@@ -174,6 +176,7 @@ def of_tags(listed: Sequence[Estimate], discovered: Sequence[Estimate] | None = 
         away=all(part.away for part in parts),
         place=parts[0].place if len(parts) == 1 else None,
         tentative=False,
+        forgotten_at=None,
         discovers=discovered is not None,
     )
 

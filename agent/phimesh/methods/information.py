@@ -150,11 +150,15 @@ class Information(Method):
         return estimates
 
     def _parts(self, t: int) -> list[Estimate]:
-        time, spans, parts = t / self.setting.rate_hz, self.readings.register.tags, []
+        time, register, parts = t / self.setting.rate_hz, self.readings.register, []
         for tag, x in self._places.items():
-            track, new = self.tracker.tracks[tag], tag in spans and spans[tag].tentative
+            if not self.readings.follows(tag):  # it has lost its place within this round
+                continue
+            track = self.tracker.tracks[tag]
             trust = track.sd(time), track.lost(time), track.doubt(time)
-            part = Estimate(x, t, time, *trust, tag or None, away=track.away(time), tentative=new)
+            part = Estimate(x, t, time, *trust, tag or None, away=track.away(time))
+            if span := register.tags.get(tag):
+                part = replace(part, tentative=span.tentative, forgotten_at=register.end(span))
             parts.append(self.rooms.placed(tag, part) if self.rooms else part)
         return parts
 

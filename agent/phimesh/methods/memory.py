@@ -6,10 +6,10 @@ whatever the scenario then says. Times are in seconds from the moment that it st
 
 import math
 from collections.abc import Collection, Sequence
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict
 
 from phimesh.core.estimate import Estimate
 from phimesh.field_types import NonNegative, Number, Positive
@@ -50,7 +50,6 @@ class _Tag(_Part):
 class Memory(_Part):
     frames: list[_Frame] = []
     stays: list[_Stay] = []
-    faintest: Annotated[float, Field(ge=-1e15, le=0)] = 0.0
     tags: dict[str, _Tag] = {}
 
     def later(self, seconds: float, sensors: Collection[str]) -> Self:
@@ -81,13 +80,12 @@ def remember(
         about = None if anchor is None else anchor.tolist()
         memory.frames.append(_Frame.model_construct(x=x.tolist(), anchor=about, readings=readings))
     if rooms and rooms.signal:
-        memory.faintest = rooms.signal.map.faintest
         for (tag, _), stay in rooms.signal.stays().items():
             levels = dict(zip(names, map(tuple, np.transpose(stay).round(2).tolist()), strict=True))
             memory.stays.append(_Stay(tag=tag, readings=levels))
     for one in estimates:
         tag, now = one.tag or "", one.time
-        if math.isfinite(heard_at := tracker.tracks[tag].heard_at):
+        if not one.tentative and math.isfinite(heard_at := tracker.tracks[tag].heard_at):
             first = register.tags[tag].first if tag in register.tags else heard_at
             since = now if one.zone_since is None else one.zone_since
             memory.tags[tag] = _Tag(
@@ -121,7 +119,7 @@ def recall(memory: Memory, tracker: Tracker, register: Register, rooms: Rooms | 
             )
             for stay in memory.stays[-MAX_STAYS:]
         ]
-        rooms.signal.resume(stays, memory.faintest)
+        rooms.signal.resume(stays)
 
 
 def _keyframe(frame: _Frame, sensors: Sequence[str], m: int) -> Keyframe | None:

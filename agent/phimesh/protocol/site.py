@@ -9,10 +9,10 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from phimesh.core.estimate import SETTLING_SECONDS, Estimate
+from phimesh.core.estimate import SETTLING_SECONDS, Estimate, Place
 from phimesh.core.messages import Refused
 from phimesh.protocol.deadband import Deadband
 from phimesh.protocol.election import Election
@@ -29,6 +29,8 @@ MAX_SAID_TAGS = 1000
 PRESENCE_SECONDS = 3.0
 # A node that has only just started leaves the place of speaker to the others for this long.
 NOVICE_RELUCTANCE_SECONDS = 1.5
+# By then every receiver has reported, ESPresense's too.
+HEARING_SECONDS = 6.0
 
 
 @dataclass
@@ -61,12 +63,14 @@ class Site:
         self._election = Election(node, process, for_home_assistant)
         self._said = {tag or LONE_TAG: Whereabouts(zone=zone) for tag, zone in zones.items()}
         self._speech = defaultdict[str, _Speech](_Speech)
-        self._started_at: float | None = None
+        self._shape, self._listening_since = shape_of(scenario), math.inf
+        self._zones = {zone.name for zone in scenario.spec.zones or ()}
         setup = scenario.config.setting.options["setup"] if scenario.estimate_stride else None
         self._away_seconds: float = setup.away if setup else 0.0
 
     def on_connect(self) -> None:
         self._election.listen(self._clock.now())
+        self._listening_since = math.inf
         self._speech.clear()
 
     def hear(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -77,9 +81,9 @@ class Site:
             elif topic == self._topic("event") and not retained:
                 # A speaker may die between an event and the `where` that follows it.
                 event = decode(Event, payload)
-                self._note(
-                    event.tag, Whereabouts(zone=event.zone if event.event == "enter" else None)
-                )
+                zone = event.zone if event.event == "enter" else None
+                said = self._said.get(event.tag, Whereabouts())
+                self._note(event.tag, said.model_copy(update={"zone": zone, "tentative": False}))
             elif topic == self._topic("where", tag):
                 self._hear_where(tag, payload, retained)
 
@@ -102,46 +106,80 @@ class Site:
     def tick(self, estimate: Estimate) -> None:
         """Call this often, while the node is running and has a broker."""
         now = self._clock.now()
-        self._started_at = now if self._started_at is None else self._started_at
+        self._listening_since = min(self._listening_since, now)
         # Until it has listened for long enough, a node cannot tell that a tag is away.
-        uptime = now - self._started_at
+        uptime = now - self._listening_since
         novice = uptime < self._away_seconds
         if claim := self._election.claim(now, NOVICE_RELUCTANCE_SECONDS * novice):
             self._publish(self._topic("speaker"), claim.encode(), qos=1)
         if not self._election.speaks(now):
             self._speech.clear()
             return
-        parts = {
-            part.tag or LONE_TAG: part for part in estimate.by_tag(self._scenario.problem.tags)
-        }
+        tags = self._scenario.problem.tags
+        parts = {part.tag or LONE_TAG: part for part in estimate.by_tag(tags)}
         for tag in dict.fromkeys([*self._said, *parts]):
-            part, said, speech = parts.get(tag), self._said.get(tag), self._speech[tag]
+            speech = self._speech[tag]
+            speech.followed |= tag in parts
             if speech.awaited is not None:
                 continue
-            if part is None:
-                may_come = novice and is_discoverable(tag, self._scenario.problem.discover)
-                if speech.followed or not may_come:
-                    self._remove(tag)
+            if (part := parts.get(tag) or self._absent(tag, estimate)) is None:
+                self._remove(tag)
                 continue
-            speech.followed = True
+            if (said := self._said.get(tag)) and part.tentative and not said.tentative:
+                part = replace(part, tentative=False)  # it is new to this node alone
             self._introduce(tag, part)
-            may_be_home = not said.away if said else uptime < SETTLING_SECONDS
-            if not (novice and part.away and may_be_home):
+            if not (novice and self._is_premature(part, said, uptime)):
                 self._tell(tag, part, now)
+
+    def _absent(self, tag: str, whole: Estimate) -> Estimate | None:
+        """A tag that left before this node could hear it is away, until it was to be forgotten."""
+        said, m = self._said[tag], self._scenario.coordinates
+        left = said.expires - self._clock.wall()
+        if (
+            left < 0
+            or self._speech[tag].followed
+            or not is_discoverable(tag, self._scenario.problem.discover)
+        ):
+            return None
+        omega = self._scenario.omega
+        return Estimate(
+            *(omega.center[:m], whole.round, whole.time, 2 * omega.half_widths[:m]),
+            lost=True,
+            tag=tag,
+            away=True,
+            place=Place(None, 0.0, None, whole.time) if self._zones else None,
+            tentative=said.tentative,
+            forgotten_at=whole.time + left,
+        )
+
+    def _is_premature(self, part: Estimate, said: Whereabouts | None, uptime: float) -> bool:
+        """Whether a node that has only begun to listen should let what was said stand."""
+        if said is None:
+            return part.away and uptime < SETTLING_SECONDS
+        if part.away:
+            return not said.away
+        if said.zone == part.zone or (said.zone and said.zone not in self._zones):
+            return False
+        # What it remembers may be older than what was said.
+        return part.lost or (said.zone is not None and uptime < HEARING_SECONDS)
 
     def _introduce(self, tag: str, part: Estimate) -> None:
         """A passer-by that is heard once would only clutter Home Assistant's registry."""
         if self._for_home_assistant and not (self._speech[tag].introduced or part.tentative):
             self._speech[tag].introduced = True
-            for topic, payload in self._discovery(tag).items():
+            for topic, payload in self._discovery(tag, self._shape).items():
                 self._publish(topic, payload, qos=1, retain=True)
 
     def _tell(self, tag: str, part: Estimate, now: float) -> None:
         speech, said = self._speech[tag], self._said.get(tag)
-        changed = said is None or (said.zone, said.away) != (part.zone, part.away)
+        told = said and (said.zone, said.away, said.tentative)
+        changed = told != (part.zone, part.away, part.tentative)
         if speech.deadband.is_news(part, now) or changed:
-            self._send_events(tag, part.zone)
-            payload = _encoded(part.to_json() | {"published": self._clock.wall()})
+            self._send_events(tag, None if part.tentative else part.zone)
+            times = {"published": (wall := self._clock.wall())}
+            if part.forgotten_at is not None:
+                times["expires"] = wall + part.forgotten_at - part.time
+            payload = _encoded(part.to_json() | times)
             self._publish(self._topic("where", tag), payload, qos=1, retain=True)
             speech.awaited = payload if changed else None
         if speech.introduced and (changed or abs(now - speech.presence_at) > PRESENCE_SECONDS):
@@ -150,22 +188,25 @@ class Site:
 
     def _remove(self, tag: str) -> None:
         self._send_events(tag, None)
-        for topic in self._discovery(tag) if self._for_home_assistant else ():
+        # It may have had more entities under an earlier scenario.
+        widest = self._shape._replace(coordinates=max(self._shape.coordinates, 3), tracked=True)
+        for topic in self._discovery(tag, widest) if self._for_home_assistant else ():
             self._publish(topic, b"", qos=1, retain=True)
         self._publish(self._topic("where", tag), b"", qos=1, retain=True)
         self._speech[tag].awaited = b""
 
     def _send_events(self, tag: str, zone: str | None) -> None:
-        before = self._said[tag].zone if tag in self._said else None
+        said = self._said.get(tag)
+        before = said.zone if said and not said.tentative else None
         for event, name in ("leave", before), ("enter", zone):
             if name is not None and zone != before:
                 fields = {"tag": tag, "event": event, "zone": name, "time": self._clock.wall()}
                 self._publish(self._topic("event"), _encoded(fields), qos=1)
 
-    def _discovery(self, tag: str) -> dict[str, bytes]:
+    def _discovery(self, tag: str, shape: home_assistant.Shape) -> dict[str, bytes]:
         scenario, problem = self._scenario, self._scenario.problem
         title = tag if problem.tags or problem.discover else self._network
-        return home_assistant.of_site(self._network, scenario.nodes, tag, title, shape_of(scenario))
+        return home_assistant.of_site(self._network, scenario.nodes, tag, title, shape)
 
     def _topic(self, leaf: str, tag: str | None = None) -> str:
         return topics.of_site(self._network, leaf, tag)

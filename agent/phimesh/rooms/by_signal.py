@@ -9,13 +9,15 @@ import numpy as np
 from phimesh.core.arrays import Array
 from phimesh.rooms.plan import Plan
 from phimesh.rooms.radio_map import RadioMap, posterior
-from phimesh.rooms.stays import Stay, Stays
+from phimesh.rooms.stays import WANDERING, Stay, Stays
 from phimesh.tracking.setup import Setup
 
 # The chance that a tag which has moved is still in the same zone.
 SAME_ZONE = 0.3
 # The map is learnt from the latest stays that were this long, one for each tag and cell.
 MAX_STAYS, LEARNING_SECONDS = 60, 8.0
+# Someone who wanders gives one this often.
+WANDER_SECONDS = 10.0
 # It is fitted again after this many seconds, and one more for each stay that it rests on.
 FIT_SECONDS = 3.0
 
@@ -36,6 +38,7 @@ class BySignal:
         self.past: dict[tuple[str, int], Stay] = {}
         """By tag and cell."""
         self._plan, self._receivers = plan, len(setup.sensors)
+        self._averaged = setup.priors.correlation_seconds
         self._tags: dict[str, _Tag] = {}
         self._fitted_at = -math.inf
 
@@ -45,7 +48,6 @@ class BySignal:
         """`news` has each reading's receiver, value and time."""
         own = self._tags.get(tag) or self.expect(tag, self._plan.prior, now)
         for receiver, value, time in news:
-            self.map.faintest = min(self.map.faintest, value)
             own.stays.add(receiver, value, time, gap)
         stays = own.stays
         beginnings = stays.began.tolist()
@@ -58,7 +60,12 @@ class BySignal:
         own.cells, best = stays.weights @ cells, int(stays.weights.argmax())
         if now - beginnings[best] > LEARNING_SECONDS:
             stay = Stay(*(part[best].copy() for part in stays.present))
-            self._note(tag, own, (beginnings[best], int(cells[best].argmax()), stay))
+            began = (
+                now // WANDER_SECONDS * WANDER_SECONDS
+                if stays.memories[best] <= WANDERING
+                else beginnings[best]
+            )
+            self._note(tag, own, (began, int(cells[best].argmax()), stay))
         if now > self._fitted_at + FIT_SECONDS + len(self.past):
             self.learn(now)
 
@@ -67,7 +74,7 @@ class BySignal:
 
     def expect(self, tag: str, cells: Array, now: float) -> _Tag:
         """Begin to follow a tag, from this belief."""
-        self._tags[tag] = _Tag(Stays(self._receivers, now), {now: cells}, cells)
+        self._tags[tag] = _Tag(Stays(self._receivers, now, self._averaged), {now: cells}, cells)
         return self._tags[tag]
 
     def lose(self, tag: str) -> None:
@@ -75,10 +82,9 @@ class BySignal:
         if (own := self._tags.pop(tag, None)) and own.longest:
             self._keep(tag, *own.longest[1:])
 
-    def resume(self, stays: Sequence[tuple[str, Stay]], faintest: float) -> None:
+    def resume(self, stays: Sequence[tuple[str, Stay]]) -> None:
         """Begin with the stays of an earlier life. Their cells may be gone, so none is named."""
         self.past = {(tag, -1 - k): stay for k, (tag, stay) in enumerate(stays)}
-        self.map.faintest = faintest
         self.learn(0.0)
 
     def stays(self) -> dict[tuple[str, int], Stay]:

@@ -2,7 +2,7 @@
 
 The model is log-distance path loss with a loss for each wall and floor (Keenan and Motley, 1990),
 a gain for each receiver and a level for each tag. Expectation-maximisation fits it, with each
-stay's cell as the hidden variable. A receiver's silence is a reading below the faintest one heard.
+stay's cell as the hidden variable. A receiver's silence is a reading too faint to hear.
 """
 
 from collections.abc import Sequence
@@ -15,20 +15,25 @@ from phimesh.core.arrays import Array
 from phimesh.rooms.plan import Plan
 from phimesh.rooms.stays import Stay
 from phimesh.tracking.setup import Setup
+from phimesh.tracking.site_fit import centroid_sd
 
 # In dB: the error that belongs to a place, which no wait averages out, and one reading's noise.
-SHADOW, NOISE = 3.5, 3.5
+SHADOW, NOISE = 3.0, 3.5
 # In dB: what a pocket or a hand takes from all receivers alike, and how much tags differ.
 POCKET, TAG = 2.0, 5.0
 # In dB: the prior mean and standard deviation of a wall's loss, and of what a floor adds to that.
-WALL, FLOOR = (3.0, 1.5), (6.0, 4.0)
+WALL, FLOOR = (3.0, 1.0), (6.0, 4.0)
 # Gains are Student's t with these degrees of freedom: one far off is likelier than all a little.
 GAIN_FREEDOM = 2.0
 # The chance that a receiver misses a tag that is well in range, as when it is unplugged.
-DEAF = 0.05
+DEAF = 0.02
 # A silence counts in full from this many missed reports on.
 SURE_MISSES = 2.0
 ITERATIONS = 8
+# The model's errors are alike from stay to stay, so all of them count as this many at most.
+INDEPENDENT_STAYS = 8
+# Receivers are taken to hear down to the level that this share of the stays' levels is below.
+FAINT_SHARE = 0.03
 # Walls are sought at this many points of the line from a receiver to a cell.
 LINE_POINTS = 32
 SHARED = 4
@@ -46,6 +51,7 @@ class RadioMap:
         self._plan, priors, n = plan, setup.priors, len(setup.sensors)
         self._stated, self._features = _tables(setup, plan)
         self._listens = np.array([name not in setup.relays for name in setup.sensors])
+        self._positions, self._centroid_sd = setup.positions, centroid_sd(setup)
         self._mean = np.array([0, 0, WALL[0], FLOOR[0], *[0] * n])
         sd = [
             priors.common_offset,
@@ -56,7 +62,7 @@ class RadioMap:
         ]
         self._variance = np.square(sd) + 1e-12
         self.faintest = 0.0
-        """The lowest reading that has come."""
+        """About the weakest signal that is heard."""
         self.fit = Fit(self._mean, {})
 
     def log_likelihood(self, tag: str, stays: Stay) -> Array:
@@ -64,14 +70,19 @@ class RadioMap:
         known, predicted = tag in self.fit.tags, self._predicted(self.fit.theta)
         common = POCKET**2 + (not known) * TAG**2 + (not self.fit.tags) * self._variance[0]
         level, weight, silence = self._observed(stays)
+        faintest = self.faintest if self.fit.tags else level.min(initial=0, where=weight > 0)
         level = level - self.fit.tags.get(tag, 0.0)
         pull = (weight * level).sum(axis=1)[:, None] - weight @ predicted.T
         shared = pull**2 / (weight.sum(axis=1)[:, None] + 1 / common) / 2
-        unheard = silence @ np.log(self._silent(predicted)[0]).T
-        return np.asarray(_gaussian(level, weight, predicted) + shared + unheard)
+        unheard = silence @ np.log(_silent(predicted, faintest)[0]).T
+        near = self._near_loudest(level - self.fit.theta[SHARED:], weight)
+        return np.asarray(_gaussian(level, weight, predicted) + shared + unheard + near)
 
     def learn(self, tags: Sequence[str], stays: Stay) -> None:
         """From the last fit, and afresh with the oddest receiver's gain set free."""
+        self.faintest = float(
+            np.quantile(stays.level[stays.heard > 0], FAINT_SHARE, method="lower")
+        )
         level, weight, _ = self._observed(stays)
         excess = (weight * (level - self._plan.prior @ self._predicted(self._mean))).sum(axis=0)
         heard = weight.any(axis=0)
@@ -91,17 +102,17 @@ class RadioMap:
         """Each receiver's level, that level's precision, and how surely it was silent."""
         level, heard, missed = stays
         # At the edge of its range a receiver reports only the luckier readings.
-        lost = missed * (level < self.faintest + 2 * NOISE)
-        level = level + (self.faintest - NOISE / 2 - level) * lost / (lost + heard + 1e-12)
+        lost = missed * (level < self.faintest + NOISE)
+        level = level - NOISE * lost / (lost + heard + 1e-12)
         weight = heard / (heard * SHADOW**2 + NOISE**2)
         return level, weight, np.minimum(missed / SURE_MISSES, 1) * (heard == 0) * self._listens
 
-    def _silent(self, predicted: Array) -> tuple[Array, Array]:
-        """The chance of silence, and its logarithm's slope. A logistic stands for the normal."""
-        scale = np.hypot(SHADOW, POCKET) / 1.7
-        below = (1 - np.tanh((predicted - self.faintest + NOISE / 2) / scale / 2)) / 2
-        chance = DEAF + (1 - DEAF) * below
-        return chance, (DEAF - 1) * below * (1 - below) / scale / chance
+    def _near_loudest(self, level: Array, weight: Array) -> Array:
+        """Real rooms stray from the model, but a tag is seldom far from the centroid by power."""
+        power = np.where(weight > 0, 10 ** (np.clip(level, -200, 0) / 10), 1e-300)
+        centroid = power @ self._positions / power.sum(axis=1)[:, None]
+        precision = np.broadcast_to(self._centroid_sd**-2, centroid.shape)
+        return _gaussian(centroid, precision, self._plan.cells)
 
     def _maximise(self, start: Fit, tags: Sequence[str], stays: Stay) -> Fit:
         names, whose = np.unique(tags, return_inverse=True)
@@ -110,14 +121,15 @@ class RadioMap:
         mean = np.concatenate([self._mean, np.zeros(len(names))])
         variance = np.concatenate([self._variance, np.full(len(names), TAG**2)])
         theta = np.concatenate([start.theta, [start.tags.get(name, 0.0) for name in names]])
-        gains = slice(SHARED, SHARED + n)
+        gains, temper = slice(SHARED, SHARED + n), min(INDEPENDENT_STAYS / frames, 1)
         rows = np.zeros((frames, n, len(theta)))
         rows[..., gains], rows[..., gains.stop :] = np.eye(n), own[:, None]
         for step in range(ITERATIONS + 1):
             predicted = self._predicted(theta[: gains.stop])
             readings = level - (own @ theta[gains.stop :])[:, None]
-            chance, slope = self._silent(predicted)
+            chance, slope = _silent(predicted, self.faintest)
             scores = _gaussian(readings, weight, predicted) + silence @ np.log(chance).T
+            scores += self._near_loudest(readings - theta[gains], weight)
             cells, evidence = posterior(scores, self._plan.prior)
             squares = (theta - mean) ** 2 / variance
             if step == ITERATIONS:
@@ -132,11 +144,13 @@ class RadioMap:
             flat, curvature = rows.reshape(frames * n, -1), weight + silence * (cells @ slope**2)
             precision = 1 / variance
             precision[gains] *= (GAIN_FREEDOM + 1) / (GAIN_FREEDOM + squares[gains])
-            information = (flat.T * curvature.ravel()) @ flat + np.diag(precision)
-            theta = theta + np.linalg.solve(information, gradient - precision * (theta - mean))
+            information = temper * (flat.T * curvature.ravel()) @ flat + np.diag(precision)
+            theta = theta + np.linalg.solve(
+                information, temper * gradient - precision * (theta - mean)
+            )
         squares[gains] = (GAIN_FREEDOM + 1) * np.log1p(squares[gains] / GAIN_FREEDOM)
         levels = dict(zip(names.tolist(), theta[gains.stop :].tolist(), strict=True))
-        return Fit(theta[: gains.stop], levels, float(evidence.sum() - squares.sum() / 2))
+        return Fit(theta[: gains.stop], levels, float(temper * evidence.sum() - squares.sum() / 2))
 
 
 def posterior(log_likelihood: Array, prior: Array) -> tuple[Array, Array]:
@@ -145,6 +159,14 @@ def posterior(log_likelihood: Array, prior: Array) -> tuple[Array, Array]:
     joint = prior * np.exp(np.maximum(log_likelihood - best, -100))
     total = joint.sum(axis=-1, keepdims=True)
     return joint / total, np.log(total) + best
+
+
+def _silent(predicted: Array, faintest: float) -> tuple[Array, Array]:
+    """The chance of silence, and its logarithm's slope. A logistic stands for the normal."""
+    scale = np.hypot(SHADOW, POCKET) / 1.7
+    below = (1 - np.tanh((predicted - faintest + NOISE) / scale / 2)) / 2
+    chance = DEAF + (1 - DEAF) * below
+    return chance, (DEAF - 1) * below * (1 - below) / scale / chance
 
 
 def _gaussian(level: Array, weight: Array, predicted: Array) -> Array:

@@ -11,22 +11,23 @@ import numpy as np
 
 from phimesh.core.arrays import Array
 
-# A tag is expected to move this often.
-STAY_SECONDS = 40.0
+# A tag is expected to move this often. People stay longer, but a stay that is cut in two costs
+# little, and a move that is missed costs a room.
+STAY_SECONDS = 15.0
 # A stay may begin this often. Readings closer together share their fading, and count as one.
 TICK_SECONDS = 1.0
 # The likeliest beginnings that are kept.
-BEGINNINGS = 12
+BEGINNINGS = 16
 # In dB: how far a receiver's level moves from one stay to the next.
 MOVE = 8.0
 # In dB: the noise before any is learnt, and the least. Smoothed readings hide their slower errors.
 FIRST_NOISE, LEAST_NOISE = 4.0, 2.5
 # The noise follows about this many readings.
 NOISE_READINGS = 60
-# A long stay counts as this many readings of each receiver, so that it follows a slow drift.
-MOST_READINGS = 60.0
+# A stay remembers this many readings of each receiver, for someone who sits or who wanders about.
+SITTING, WANDERING = 60.0, 3.0
 # Student's degrees of freedom, as a body that passes by takes many dB from one reading.
-FREEDOM = 6.0
+FREEDOM = 8.0
 # A receiver has missed the tag once it has been silent for this many of the usual gaps.
 MISSED_GAPS = 1.5
 # In a stay a receiver mostly hears a tag always or never, which a Beta(½, ½) prior says.
@@ -44,7 +45,9 @@ class Stay(NamedTuple):
 
 
 class Stays:
-    def __init__(self, receivers: int, time: float) -> None:
+    def __init__(self, receivers: int, time: float, averaged: float = 1.0) -> None:
+        """`averaged` is the seconds over which the receivers have averaged their readings."""
+        self._kinds = [SITTING, min(WANDERING * averaged, SITTING)]
         self.noise = FIRST_NOISE
         self._readings = 0
         self._last = np.full(receivers, np.nan)
@@ -52,7 +55,7 @@ class Stays:
         self._time = self._ticked_at = time
         self.began = np.array([time])
         """When the present stay began, under each hypothesis."""
-        self.weights = np.ones(1)
+        self.weights, self.memories = np.ones(1), np.array([SITTING])
         self._sums = np.zeros((3, 1, receivers))
 
     @property
@@ -79,17 +82,18 @@ class Stays:
 
     def _allow_a_move(self, time: float) -> None:
         moved = -math.expm1((self._ticked_at - time) / STAY_SECONDS)
-        kept = np.sort(np.argsort(-self.weights)[: BEGINNINGS - 1])
-        self._ticked_at, self.began = time, np.append(self.began[kept], time)
-        self.weights = np.append((1 - moved) * self.weights[kept], moved)
-        self._sums = np.concatenate([self._sums[:, kept], 0 * self._sums[:, :1]], axis=1)
+        kept = np.sort(np.argsort(-self.weights)[: BEGINNINGS - 2])
+        self._ticked_at, self.began = time, np.append(self.began[kept], [time, time])
+        self.weights = np.append((1 - moved) * self.weights[kept], [moved / 2, moved / 2])
+        self.memories = np.append(self.memories[kept], self._kinds)
+        self._sums = np.concatenate([self._sums[:, kept], 0 * self._sums[:, [0, 0]]], axis=1)
 
     def _count(self, receiver: int, outcome: int, share: float) -> None:
         """`outcome` is the row of `Stay` that grows: heard or missed."""
         counts = self._sums[1:, :, receiver]
         total = counts.sum(axis=0)
         self.weights *= ((counts[outcome - 1] + BETA) / (total + 2 * BETA)) ** share
-        counts *= np.minimum(MOST_READINGS / (total + share), 1)
+        counts *= np.minimum(self.memories / (total + share), 1)
         counts[outcome - 1] += share
 
     def _hear(self, receiver: int, value: float, share: float) -> None:

@@ -43,7 +43,9 @@ class Service:
     async def run(self, scenario: BuiltScenario) -> None:
         reloads: asyncio.Queue[BuiltScenario] = asyncio.Queue(1)
         if hasattr(signal, "SIGHUP"):
-            asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, self._reload, reloads)
+            asyncio.get_running_loop().add_signal_handler(
+                signal.SIGHUP, self._reload, scenario.spec.name, reloads
+            )
         self._state = self.state_file.load() if self.state_file else None
         log.info("serving %s of %s, on %s", named(scenario.nodes), scenario.spec.name, self.broker)
         while following := await self._serve(scenario, reloads):
@@ -51,9 +53,11 @@ class Service:
             gc.collect()  # or the old nodes would wait for a full collection beside the new
             log.info("reloaded %s", scenario.raw.origin)
 
-    def _reload(self, reloads: asyncio.Queue[BuiltScenario]) -> None:
+    def _reload(self, name: str, reloads: asyncio.Queue[BuiltScenario]) -> None:
         try:
             scenario = self.load()
+            if scenario.spec.name != name:
+                raise InputError(f"name: the topics have {name!r}. To change that, restart.")
         except (InputError, OSError) as error:
             log.warning("the scenario is not reloaded, and nothing changes: %s", error)
             return
@@ -68,12 +72,13 @@ class Service:
         memories = (
             self._state.memories(scenario) if self._state and scenario.estimate_stride else {}
         )
+        usual = next(iter(memories.values()), None)  # for a node that is new
         agents = [
             new_agent(
                 scenario,
                 node,
                 real_host(self.broker),
-                replace(self.options, memory=memories.get(node)),
+                replace(self.options, memory=memories.get(node, usual)),
             )
             for node in scenario.nodes
         ]

@@ -12,6 +12,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict
 
 from phimesh.core.draws import digest
+from phimesh.errors import InputError
 from phimesh.field_types import Number
 from phimesh.methods.memory import Memory
 from phimesh.scenario.model import BuiltScenario
@@ -66,6 +67,10 @@ class StateFile:
                 content = file.read(MAX_STATE_BYTES + 1)
         except FileNotFoundError:
             return None
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: {error.strerror}. Move it away, or choose another --state."
+            ) from error
         why = "is damaged"
         try:
             fields = json.loads(content[:MAX_STATE_BYTES])

@@ -49,7 +49,7 @@ class Register:
         known = self.tags.get(tag) or self._waiting.pop(tag, None)
         if known is None and not is_discoverable(tag, self._glob):
             return False
-        if known is None or (tag not in self.tags and self._is_over(known, time)):
+        if known is None or (tag not in self.tags and time > self.end(known)):
             known = Span(time, time)
         span = Span(known.first, max(known.last, time))
         if tag in self.tags or self._make_room(span):
@@ -59,15 +59,16 @@ class Register:
         return False
 
     def expire(self, now: float) -> None:
-        self.tags = {tag: span for tag, span in self.tags.items() if not self._is_over(span, now)}
+        self.tags = {tag: span for tag, span in self.tags.items() if now <= self.end(span)}
 
     def _wait(self, tag: str, span: Span) -> None:
         self._waiting[tag] = span
         if len(self._waiting) > MAX_WAITING:
             del self._waiting[next(iter(self._waiting))]
 
-    def _is_over(self, span: Span, now: float) -> bool:
-        return now > min(max(span.claim, span.last + LEAST_SECONDS), span.last + self._forget)
+    def end(self, span: Span) -> float:
+        """When a tag is forgotten, unless it is heard again."""
+        return min(max(span.claim, span.last + LEAST_SECONDS), span.last + self._forget)
 
     def _make_room(self, span: Span) -> bool:
         if len(self.tags) >= MAX_DISCOVERED and not span.tentative:

@@ -100,7 +100,9 @@ class Whereabouts(_Message):
 
     zone: str | None = None
     away: bool = False
+    tentative: bool = False
     published: float = 0.0
+    expires: float = 0.0
 
 
 class Event(_Message):
