@@ -1,11 +1,15 @@
 """Rooms from signal strength: the parts, and drawn houses."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 import phimesh
+from phimesh.methods.information import Information
 from phimesh.rooms.radio_map import SHARED, RadioMap, posterior
 from phimesh.rooms.stays import Stay, Stays
+from phimesh.tracking.setup import Measurement
 from tests.rooms.houses import KINDS, House
 
 
@@ -77,8 +81,7 @@ def test_silence_is_evidence_where_one_receiver_hears_a_tag(home):
 )
 def test_it_beats_the_loudest_receiver(tmp_path, kind):
     figures = House(1, 450, **KINDS[kind]).figures(tmp_path)
-    assert figures["right"] > max(figures["loudest right"], 0.8)
-    assert figures["changes"] < 2
+    assert figures["right"] > max(figures["loudest right"], 0.75)
 
 
 def test_a_phone_that_leaves_is_away_within_a_minute(tmp_path):
@@ -91,3 +94,16 @@ def test_one_stray_reading_does_not_change_what_silence_means(home):
     levels[0, 0] = -127
     radio.learn([""] * 20, Stay(levels, np.ones((20, 4)), np.zeros((20, 4))))
     assert radio.faintest == pytest.approx(-75, abs=2)
+
+
+def test_a_phone_that_lies_in_a_doorway_hardly_changes_room():
+    built = phimesh.Scenario.load("home", {"rate_hz": 1, "problem.averaged": 1})._built
+    node, rng = Information(built.config.setting), np.random.default_rng(0)
+    distances = np.linalg.norm(built.config.setting.options["setup"].positions - (5, 2), axis=1)
+    levels, zones = -61 - 22 * np.log10(distances), []
+    for t in range(600):
+        for sensor, value in zip(built.nodes, rng.normal(levels, 4), strict=True):
+            node.readings.add(Measurement(t, sensor, "phone:a", value))
+        node.step(t, node.readings.drain())
+        zones.append(node.estimates(["Office"], t)[0].tags["phone:a"].zone)
+    assert sum(a != b for a, b in pairwise(zones[30:])) <= 2

@@ -23,6 +23,8 @@ STEP_SECONDS = 0.199
 # the first number, is summed over the seconds until it reaches the second. Stays have averaged the
 # signal strength already, but a position follows every sway in a doorway.
 CHANGE_BY_SIGNAL, CHANGE_BY_POSITION = (0.1, 0.2), (0.4, 0.6)
+# Going back within so many seconds needs this lead, which a tie in a doorway seldom reaches.
+RETURN_SECONDS, RETURN_MARGIN = 300.0, 0.5
 # Until a receiver has reported twice, it is taken to be as slow as ESPresense.
 FIRST_GAP_SECONDS = 5.0
 
@@ -31,6 +33,7 @@ FIRST_GAP_SECONDS = 5.0
 class _Tag:
     zone: int | None = None
     """None while it is away."""
+    before: int | None = None
     since: float = 0.0
     lead: float = 0.0
     probabilities: Array | None = None
@@ -114,9 +117,12 @@ class Rooms:
         best, lead = int(own.probabilities.argmax()), math.inf
         if own.zone is not None:
             lead = own.probabilities.item(best) - own.probabilities.item(own.zone)
+        margin = (
+            RETURN_MARGIN if best == own.before and now < own.since + RETURN_SECONDS else margin
+        )
         own.lead = max(own.lead + seconds * (lead - margin), 0.0)
         if changed := own.lead > enough:
-            own.zone, own.since, own.lead = best, now, 0.0
+            own.before, own.zone, own.since, own.lead = own.zone, best, now, 0.0
         if self.signal and (changed or news):
             own.spot = self._spot(self.signal.cells(tag), own.zone)
 

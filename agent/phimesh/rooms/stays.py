@@ -32,6 +32,8 @@ FREEDOM = 8.0
 MISSED_GAPS = 1.5
 # In a stay a receiver mostly hears a tag always or never, which a Beta(½, ½) prior says.
 BETA = 0.5
+FADED = 0.1
+HEARD, MISSED = 1, 2
 
 
 class Stay(NamedTuple):
@@ -73,7 +75,7 @@ class Stays:
             self._allow_a_move(time)
         for silent in np.flatnonzero(time - self._due_from > MISSED_GAPS * gap).tolist():
             self._due_from[silent] += gap
-            self._count(silent, 2, 1.0)
+            self._count(silent, MISSED, 1.0)
         share = min((time - self._heard_at[receiver]) / TICK_SECONDS, 1.0)
         self._heard_at[receiver] = time
         if share > 0:
@@ -89,12 +91,14 @@ class Stays:
         self._sums = np.concatenate([self._sums[:, kept], 0 * self._sums[:, [0, 0]]], axis=1)
 
     def _count(self, receiver: int, outcome: int, share: float) -> None:
-        """`outcome` is the row of `Stay` that grows: heard or missed."""
+        """`outcome` is the row of `Stay` that grows."""
         counts = self._sums[1:, :, receiver]
         total = counts.sum(axis=0)
         self.weights *= ((counts[outcome - 1] + BETA) / (total + 2 * BETA)) ** share
         counts *= np.minimum(self.memories / (total + share), 1)
         counts[outcome - 1] += share
+        if outcome == MISSED:  # a level that has all but faded is none
+            counts[0] *= counts[0] > FADED
 
     def _hear(self, receiver: int, value: float, share: float) -> None:
         level, heard, _ = self._sums[:, :, receiver]
@@ -104,7 +108,7 @@ class Stays:
         squares = (value - np.where(heard > 0, level, last)) ** 2 / variance
         density = (1 + squares / FREEDOM) ** (-(FREEDOM + 1) / 2) / np.sqrt(variance)
         self.weights *= density**share
-        self._count(receiver, 1, share)
+        self._count(receiver, HEARD, share)
         level += (value - level) * share / heard
         if value != last:
             # The mean size of the difference of two normal draws is 2σ/√π.
