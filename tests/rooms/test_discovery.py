@@ -7,7 +7,7 @@ import pytest
 
 import phimesh
 from phimesh.protocol.live_sensor import LiveSensor
-from phimesh.tracking.register import MAX_DISCOVERED, MAX_WAITING, Register
+from phimesh.tracking.register import MAX_DISCOVERED, MAX_TENTATIVE, MAX_WAITING, Register
 from tests.installations import save
 
 LONG_ID = "iBeacon:e5ca1ade-f007-ba11-0000-000000000000-65535-40004"
@@ -106,6 +106,7 @@ def test_a_flood_neither_pushes_a_tag_out_nor_keeps_one_out(repeats):
         if step % 500 == 0:
             assert register.hear("kim", now)
             assert step < 1000 or register.hear("guest", now) == (step > 1000)
+        assert sum(span.tentative for span in register.tags.values()) <= MAX_TENTATIVE
         assert len(register.tags) <= MAX_DISCOVERED and len(register._waiting) <= MAX_WAITING
     assert register.tags.keys() >= {"absent", "kim", "guest"}
 

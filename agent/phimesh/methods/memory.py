@@ -104,9 +104,8 @@ def recall(memory: Memory, tracker: Tracker, register: Register, rooms: Rooms | 
     frames = (_keyframe(frame, setup.sensors, setup.dimension) for frame in memory.frames)
     tracker.resume(filter(None, frames) if setup.calibrates else ())
     for tag, own in memory.tags.items():
-        if len(own.x) == setup.dimension and (tag in setup.tags or register.hear(tag, own.first)):
-            if tag in register.tags:
-                register.tags[tag] = Span(own.first, own.last)
+        span = Span(own.first, own.last)
+        if len(own.x) == setup.dimension and (tag in setup.tags or register.resume(tag, span)):
             x = setup.omega.project(np.array(own.x))
             tracker.follow(tag, x).heard_at = own.last
             if rooms:

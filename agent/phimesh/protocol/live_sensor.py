@@ -18,7 +18,7 @@ from phimesh.problems.readings import REMEMBERED_GAPS, Feed
 from phimesh.problems.sensors import Sensors
 from phimesh.protocol.device_clock import DeviceClock
 from phimesh.scenario.model import BuiltScenario
-from phimesh.tracking.register import MAX_DISCOVERED, Register, is_discoverable
+from phimesh.tracking.register import Register, is_discoverable
 from phimesh.wire.devices import Device
 from phimesh.wire.topics import matches
 
@@ -115,9 +115,9 @@ class LiveSensor:
         if not admitted:
             if not self.outcomes["too_many_tags"]:
                 log.warning(
-                    "sensor %s hears over %d tags that match problem.discover. Those that have "
-                    "been heard longest are followed. A narrower glob would leave out passers-by.",
-                    *(self._node, MAX_DISCOVERED),
+                    "sensor %s hears more new tags than it has room for. Those that are heard "
+                    "again come first. A narrower problem.discover would leave out passers-by.",
+                    self._node,
                 )
             raise Refused("too_many_tags", "there is no room for another tag")
 

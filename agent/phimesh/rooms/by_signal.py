@@ -18,8 +18,11 @@ SAME_ZONE = 0.3
 MAX_STAYS, LEARNING_SECONDS = 60, 8.0
 # Someone who wanders gives one this often.
 WANDER_SECONDS = 10.0
-# It is fitted again after this many seconds, and one more for each stay that it rests on.
-FIT_SECONDS = 3.0
+# It is fitted again after this many seconds, and one more for each stay that it rests on. While no
+# stay is new, the wait doubles.
+FIT_SECONDS, MOST_FIT_SECONDS = 3.0, 120.0
+# A beginning with less weight is not worth a look at the map.
+NEGLIGIBLE = 0.02
 
 
 @dataclass
@@ -40,7 +43,7 @@ class BySignal:
         self._plan, self._receivers = plan, len(setup.sensors)
         self._averaged = setup.priors.correlation_seconds
         self._tags: dict[str, _Tag] = {}
-        self._fitted_at = -math.inf
+        self._fitted_at, self._idle_fits = -math.inf, 0
 
     def take(
         self, tag: str, news: Iterable[tuple[int, float, float]], gap: float, now: float
@@ -55,9 +58,14 @@ class BySignal:
             own.priors = {
                 t: own.priors[t] if t in own.priors else self._after(own.cells) for t in beginnings
             }
-        priors = np.array([own.priors[t] for t in beginnings])
-        cells = posterior(self.map.log_likelihood(tag, stays.present), priors)[0]
-        own.cells, best = stays.weights @ cells, int(stays.weights.argmax())
+        likely = np.argsort(-stays.weights)[: np.sum(stays.weights > NEGLIGIBLE)]
+        priors = np.array([own.priors[beginnings[k]] for k in likely])
+        present = Stay(*(part[likely] for part in stays.present))
+        cells, weights = (
+            posterior(self.map.log_likelihood(tag, present), priors)[0],
+            stays.weights[likely],
+        )
+        own.cells, best = weights @ cells / weights.sum(), likely[0]
         if now - beginnings[best] > LEARNING_SECONDS:
             stay = Stay(*(part[best].copy() for part in stays.present))
             began = (
@@ -65,8 +73,10 @@ class BySignal:
                 if stays.memories[best] <= WANDERING
                 else beginnings[best]
             )
-            self._note(tag, own, (began, int(cells[best].argmax()), stay))
-        if now > self._fitted_at + FIT_SECONDS + len(self.past):
+            self._note(tag, own, (began, int(cells[0].argmax()), stay))
+        if now > self._fitted_at + min(
+            FIT_SECONDS * 2**self._idle_fits + len(self.past), MOST_FIT_SECONDS
+        ):
             self.learn(now)
 
     def cells(self, tag: str) -> Array:
@@ -94,7 +104,7 @@ class BySignal:
 
     def learn(self, now: float) -> None:
         if stays := {key: stay for key, stay in self.stays().items() if stay.heard.any()}:
-            self._fitted_at = now
+            self._fitted_at, self._idle_fits = now, min(self._idle_fits + 1, 10)
             self.map.learn([tag for tag, _ in stays], Stay(*np.stack(list(stays.values()), axis=1)))
 
     def _after(self, cells: Array) -> Array:
@@ -103,8 +113,10 @@ class BySignal:
         return plan.prior * (1 - SAME_ZONE + SAME_ZONE * odds[plan.zone_of_cell])
 
     def _note(self, tag: str, own: _Tag, stay: tuple[float, int, Stay]) -> None:
-        if own.longest and stay[0] > own.longest[0] + LEARNING_SECONDS:
-            self._keep(tag, *own.longest[1:])
+        if own.longest is None or stay[0] > own.longest[0] + LEARNING_SECONDS:
+            self._idle_fits = 0
+            if own.longest:
+                self._keep(tag, *own.longest[1:])
         own.longest = stay
 
     def _keep(self, tag: str, cell: int, stay: Stay) -> None:

@@ -63,18 +63,19 @@ class RadioMap:
         self._variance = np.square(sd) + 1e-12
         self.faintest = 0.0
         """About the weakest signal that is heard."""
-        self.fit = Fit(self._mean, {})
+        self._adopt(Fit(self._mean, {}))
 
     def log_likelihood(self, tag: str, stays: Stay) -> Array:
         """Of each stay in each cell. An error that all receivers share is integrated out."""
-        known, predicted = tag in self.fit.tags, self._predicted(self.fit.theta)
+        known, predicted = tag in self.fit.tags, self._map
         common = POCKET**2 + (not known) * TAG**2 + (not self.fit.tags) * self._variance[0]
         level, weight, silence = self._observed(stays)
-        faintest = self.faintest if self.fit.tags else level.min(initial=0, where=weight > 0)
+        if not self.fit.tags:
+            self._unheard = np.log(_silent(predicted, level.min(initial=0, where=weight > 0))[0])
         level = level - self.fit.tags.get(tag, 0.0)
         pull = (weight * level).sum(axis=1)[:, None] - weight @ predicted.T
         shared = pull**2 / (weight.sum(axis=1)[:, None] + 1 / common) / 2
-        unheard = silence @ np.log(_silent(predicted, faintest)[0]).T
+        unheard = silence @ self._unheard.T
         near = self._near_loudest(level - self.fit.theta[SHARED:], weight)
         return np.asarray(_gaussian(level, weight, predicted) + shared + unheard + near)
 
@@ -93,7 +94,11 @@ class RadioMap:
         freed[SHARED + odd] = excess[odd] - plain[0]
         starts = self.fit, Fit(plain, {}), Fit(freed, {})
         fits = (self._maximise(start, tags, stays) for start in starts)
-        self.fit = max(fits, key=lambda fit: fit.evidence)
+        self._adopt(max(fits, key=lambda fit: fit.evidence))
+
+    def _adopt(self, fit: Fit) -> None:
+        self.fit, self._map = fit, self._predicted(fit.theta)
+        self._unheard = np.log(_silent(self._map, self.faintest)[0])
 
     def _predicted(self, theta: Array) -> Array:
         return self._stated + self._features @ theta[:SHARED] + theta[SHARED:]

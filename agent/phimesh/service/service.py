@@ -72,6 +72,7 @@ class Service:
         memories = (
             self._state.memories(scenario) if self._state and scenario.estimate_stride else {}
         )
+        self._state = None  # the nodes have it now
         usual = next(iter(memories.values()), None)  # for a node that is new
         agents = [
             new_agent(
@@ -97,7 +98,7 @@ class Service:
                 task.result()
             return reload.result() if reload.done() else None
         finally:
-            self._save(scenario, agents)
+            self._state = self._save(scenario, agents)
             for task in tasks:
                 task.cancel()
             with contextlib.suppress(TimeoutError):
@@ -119,12 +120,14 @@ class Service:
                 saved_at, saved = now, zones
                 self._save(scenario, agents)
 
-    def _save(self, scenario: BuiltScenario, agents: Sequence[NodeAgent]) -> None:
+    def _save(self, scenario: BuiltScenario, agents: Sequence[NodeAgent]) -> SavedState | None:
         methods = {agent.name: agent.runner.node.method for agent in agents}
         memories = {
             node: own.memory() for node, own in methods.items() if isinstance(own, Information)
         }
-        if memories:
-            self._state = SavedState.of(scenario, memories)
-            if self.state_file:
-                self.state_file.save(self._state)
+        if not memories:
+            return None
+        state = SavedState.of(scenario, memories)
+        if self.state_file:
+            self.state_file.save(state)
+        return state

@@ -1,6 +1,6 @@
 """The tags that have been discovered. A tag earns its place by how long it has been heard.
 
-So a flood of addresses that each come once takes only the places that are free. A name that finds
+So a flood of addresses that each come once takes only a few of the free places. A name that finds
 none waits in a list of its own until it is heard again, as in 2Q (Johnson and Shasha, 1994).
 """
 
@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 from phimesh.field_types import MAX_TAG_LENGTH
 
-MAX_DISCOVERED, MAX_WAITING = 32, 4096
+MAX_DISCOVERED, MAX_TENTATIVE, MAX_WAITING = 32, 8, 1024
 # A silent tag is kept for this many times as long as it was heard, and for this long at least.
 PATIENCE, LEAST_SECONDS = 10.0, 120.0
+# A name waits this long to be heard again, which a phone that sleeps needs.
+WAITING_SECONDS = 45.0
 # Receivers that hear one advertisement report it within this long. A tag is tentative until then.
 MOMENT_SECONDS = 1.0
 
@@ -58,20 +60,36 @@ class Register:
         self._wait(tag, span)
         return False
 
+    def resume(self, tag: str, span: Span) -> bool:
+        """Take a tag from an earlier life. Returns whether it has a place."""
+        if fits := is_discoverable(tag, self._glob) and self._make_room(span):
+            self.tags[tag] = span
+        return fits
+
     def expire(self, now: float) -> None:
         self.tags = {tag: span for tag, span in self.tags.items() if now <= self.end(span)}
 
     def _wait(self, tag: str, span: Span) -> None:
         self._waiting[tag] = span
-        if len(self._waiting) > MAX_WAITING:
-            del self._waiting[next(iter(self._waiting))]
+        self._drop_waiting(span.last)
+
+    def _drop_waiting(self, now: float) -> None:
+        """They are in the order in which they began to wait."""
+        while self._waiting:
+            tag, span = next(iter(self._waiting.items()))
+            if len(self._waiting) <= MAX_WAITING and now <= span.last + WAITING_SECONDS:
+                break
+            del self._waiting[tag]
 
     def end(self, span: Span) -> float:
         """When a tag is forgotten, unless it is heard again."""
         return min(max(span.claim, span.last + LEAST_SECONDS), span.last + self._forget)
 
     def _make_room(self, span: Span) -> bool:
-        if len(self.tags) >= MAX_DISCOVERED and not span.tentative:
+        if span.tentative:
+            if sum(other.tentative for other in self.tags.values()) >= MAX_TENTATIVE:
+                return False
+        elif len(self.tags) >= MAX_DISCOVERED:
             weakest = min(self.tags, key=lambda tag: self.tags[tag].claim)
             # Tags that came together have like claims, and must not take turns.
             if self.tags[weakest].claim < (span.last + span.claim) / 2:
