@@ -3,6 +3,7 @@
 Usage: python -m tests.rooms.houses [KIND ...]
 """
 
+import logging
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -119,6 +120,7 @@ class House:
             "problem": problem | ({"height": 1.0} if m == 2 else {}),
             "constraint": {"kind": "box", "lower": 0, "upper": [11, 9, self.floors * STOREY][:m]},
             "method": {"name": "information"},
+            "network": {"topology": "complete"},
             "zones": zones,
         }
         return phimesh.Scenario(keys, folder)
@@ -170,6 +172,7 @@ KINDS = {
 }
 
 if __name__ == "__main__":
+    logging.disable()
     for kind in sys.argv[1:] or KINDS:
         found = []
         for seed in range(11, 19):

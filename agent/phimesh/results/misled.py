@@ -18,6 +18,8 @@ class Misled:
         self._misled = self._scored = 0
 
     def add(self, estimate: Estimate) -> None:
+        if self._scenario.live is not None:  # there is no truth, and a service's memory is tight
+            return
         if estimate.time >= SETTLING_SECONDS and 0 <= estimate.round < 2**53:
             self._waiting.append(estimate)
             if len(self._waiting) >= MAX_WAITING:
