@@ -49,6 +49,7 @@ def test_your_own_method_runs_in_a_sweep_and_over_mqtt(tmp_path):
     assert swept < 5
 
 
+@pytest.mark.slow
 async def test_agents_inside_your_own_program(private_broker, capsys):
     program = {"__name__": "example"}
     exec(example("agents.py"), program)

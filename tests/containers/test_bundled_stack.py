@@ -86,6 +86,7 @@ def test_docker_restarts_an_agent_whose_process_dies(stack):
     stack.wait_until_settled()
 
 
+@pytest.mark.long
 def test_a_paused_container_raises_an_alert_and_catches_up(stack):
     # On a busy machine the kernel sometimes fails to freeze a container at the first attempt.
     until_none(lambda: not succeeds("docker", "pause", stack.container("agent-4")))
@@ -96,6 +97,7 @@ def test_a_paused_container_raises_an_alert_and_catches_up(stack):
     stack.wait_until_settled()
 
 
+@pytest.mark.long
 def test_an_agent_cut_off_the_network_raises_an_alert_and_comes_back(stack):
     place = f"{stack.project}_default", stack.container("agent-5")
     run("docker", "network", "disconnect", *place)

@@ -24,8 +24,9 @@ class HomeStack(Stack):
 @pytest.fixture
 def broker(images):
     """Its ports on the host: one on loopback, and one where `host.docker.internal` leads."""
+    resolve = "python", "-c", "import socket; print(socket.gethostbyname('host'))"
     gateway = run(
-        "docker", "network", "inspect", "bridge", "--format={{(index .IPAM.Config 0).Gateway}}"
+        "docker", "run", "--rm", "--add-host=host:host-gateway", images["PYTHON"], *resolve
     )
     port = free_port()
     ports = (f"--publish={host}:{port}:1883" for host in ("127.0.0.1", gateway.strip()))

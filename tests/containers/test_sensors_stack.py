@@ -50,6 +50,7 @@ class SensorsStack(Stack):
         return [t for t in super().troubles() if "node_error" not in t and "ALERTS" not in t]
 
 
+@pytest.mark.long
 def test_the_sensing_panels_and_the_alert_follow_real_readings(images, tmp_path):
     run(sys.executable, "-m", "phimesh", "compose", "live", "--locked", "--out", tmp_path / "out")
     working = list(SENSORS)

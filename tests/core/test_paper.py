@@ -158,6 +158,7 @@ def test_example_one_has_small_regret():
     )
 
 
+@pytest.mark.slow
 def test_example_two_has_small_regret_over_its_second_half():
     scenario = phimesh.Scenario.load("targets", {"rounds": 30_000})
     x, problem = phimesh.simulate(scenario).x, scenario._built.problem

@@ -20,6 +20,7 @@ def test_the_noise_on_links_is_real(mixing):
     assert beyond.LOUD_LINKS.measure(**SHORT | {"rounds": 200, "mixing.kind": mixing})[0] > 0.5
 
 
+@pytest.mark.slow
 def test_a_resolution_shrinks_the_messages_and_leaves_phi_exact():
     keys = {"rounds": 40, "problem.dimension": 100, "mixing.kind": "robust", "network.nodes": 5}
     exact, coarse = (

@@ -51,6 +51,7 @@ def test_a_failure_is_shrunk_and_fails_again_and_the_search_resumes(tmp_path):
     assert "[expect] has changed" in command(*chaos, *sets(expect__final_error=9), status=2)
 
 
+@pytest.mark.slow
 def test_more_seeds_go_on_from_those_that_are_done(tmp_path):
     scenario, counts = phimesh.Scenario.load("custom", SMALL), []
     first = phimesh.chaos(scenario, 2, tmp_path)

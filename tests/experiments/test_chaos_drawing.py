@@ -95,6 +95,7 @@ def test_a_failure_is_shrunk_to_the_fewest_and_mildest_faults():
     assert Shrinker(scenario, lambda faults: True).shrink(faults) == []
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 10**6), salt=st.integers())
 def test_whatever_fails_the_shrunk_schedule_is_valid_fails_and_needs_each_fault(seed, salt):
     drawn = draw_schedule(DEMO._built, seed)

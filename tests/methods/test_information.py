@@ -66,6 +66,7 @@ def test_outliers_are_discounted(tmp_path):
     assert phimesh.simulate(scenario).summary["worst_rmse"] < 0.12
 
 
+@pytest.mark.slow
 def test_offsets_are_learnt_and_a_misplaced_sensor_stands_out(tmp_path):
     # With only the corners, a sensor and the one opposite would share the blame equally.
     room = CORNERS | {"e": (3, 0, 2), "f": (6, 2.5, 2), "g": (3, 5, 2), "h": (0, 2.5, 2)}

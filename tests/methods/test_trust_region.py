@@ -95,6 +95,7 @@ ANYTHING = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(st.integers(0, 3), ANYTHING, st.integers(0, 150), st.integers(0, 255))
 def test_no_relayed_bytes_break_a_node(part, junk, place, byte):
     node = running_node()

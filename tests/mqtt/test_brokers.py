@@ -63,6 +63,7 @@ def secure(tmp_path, mosquitto):
     return {f"PHIMESH_{key}": value for key, value in settings.items()}
 
 
+@pytest.mark.slow
 def test_tls_with_a_client_certificate_and_a_login(tmp_path, secure):
     out = tmp_path / "out"
     output = command("run", "quartic", *sets(rounds=100), "--processes=2", "--out", out, env=secure)

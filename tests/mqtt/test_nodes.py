@@ -100,6 +100,7 @@ def test_lockstep_goes_on_without_a_hung_or_killed_node_and_takes_it_back(node, 
     assert spy.state("custom", 4)["round"] < 10**8
 
 
+@pytest.mark.slow
 def test_a_second_copy_and_a_different_scenario_are_named(node, spy):
     first = node("1", *CLOCKED)
     until(lambda: spy.state("custom", 1)["round"] > 0)

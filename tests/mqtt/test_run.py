@@ -109,6 +109,7 @@ def test_nodes_that_share_a_process_act_a_crash_out(tmp_path, timing):
     assert max(rounds_of(tmp_path, "2")) > 200 > max(rounds_of(tmp_path, "3"))
 
 
+@pytest.mark.slow
 def test_killing_the_parent_leaves_no_process_and_metrics_are_served(tmp_path, start):
     port = free_port()
     run = start(
@@ -168,6 +169,7 @@ def test_a_run_ends_although_an_order_holds_a_node_and_its_only_sender_down(
     assert summary(out)["faults"][0]["description"] == "crash nodes=[6, 1]"
 
 
+@pytest.mark.slow
 def test_a_live_run_that_hears_nothing_says_so_at_its_end(tmp_path):
     output = command("run", "live", *sets(rounds=20), "--processes=1", "--out", tmp_path)
     assert "add --broker" in output

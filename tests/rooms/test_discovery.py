@@ -144,6 +144,7 @@ def test_discovery_says_what_it_needs(keys, words):
         phimesh.Scenario.load("home", keys)
 
 
+@pytest.mark.slow
 async def test_a_program_gets_estimates_before_it_has_fed_any_tag(private_broker):
     scenario = phimesh.Scenario.load("home", {"problem.live": {}, "network.nodes": ["Office"]})
     async with (

@@ -74,9 +74,11 @@ def test_silence_is_evidence_where_one_receiver_hears_a_tag(home):
 @pytest.mark.parametrize(
     "kind",
     [
-        "sound",
-        "loud",
-        *(pytest.param(k, marks=pytest.mark.long) for k in ("floors", "near", "unplugged")),
+        pytest.param("loud", marks=pytest.mark.slow),
+        *(
+            pytest.param(k, marks=pytest.mark.long)
+            for k in ("sound", "floors", "near", "unplugged")
+        ),
     ],
 )
 def test_it_beats_the_loudest_receiver(tmp_path, kind):
@@ -84,6 +86,7 @@ def test_it_beats_the_loudest_receiver(tmp_path, kind):
     assert figures["right"] > max(figures["loudest right"], 0.75)
 
 
+@pytest.mark.slow
 def test_a_phone_that_leaves_is_away_within_a_minute(tmp_path):
     figures = House(2, 250, out=(100, 190)).figures(tmp_path)
     assert figures["falsely home"] == 0 and figures["right"] > 0.75
@@ -96,6 +99,7 @@ def test_one_stray_reading_does_not_change_what_silence_means(home):
     assert radio.faintest == pytest.approx(-75, abs=2)
 
 
+@pytest.mark.slow
 def test_a_phone_that_lies_in_a_doorway_hardly_changes_room():
     built = phimesh.Scenario.load("home", {"rate_hz": 1, "problem.averaged": 1})._built
     node, rng = Information(built.config.setting), np.random.default_rng(0)

@@ -157,6 +157,7 @@ async def test_one_node_with_the_flag_is_enough_for_home_assistant():
     assert (home.speaker, home.devices, home.events) == ("Office", {KIM}, ENTERED)
 
 
+@pytest.mark.slow
 @story
 async def test_a_flood_is_bounded_and_leaves_the_real_phones_alone():
     home = await Home().settle(home_assistant=True)

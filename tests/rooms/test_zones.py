@@ -102,6 +102,7 @@ def test_a_walk_gives_each_zone_then_none_and_then_away(tmp_path):
     assert write_report(tmp_path / "run").is_file()
 
 
+@pytest.mark.slow
 def test_someone_who_sways_in_a_doorway_stays_in_one_room(tmp_path):
     told, _ = zones_told(tmp_path, lambda t: (min(1 + t, 3) + 0.25 * math.sin(1.5 * t), 2), 40)
     assert [zone for zone, _ in told] == ["'=west"]
