@@ -32,7 +32,7 @@ def test_the_packaged_broker_is_asked_for_only_where_it_has_a_wheel(tmp_path, pl
 
 def test_the_systemd_unit_keeps_a_hyphen_in_the_nodes_name(tmp_path):
     analyze = shutil.which("systemd-analyze") or pytest.skip("systemd is not installed")
-    (unit,) = [text for text in blocks("devices.md", "ini") if "[Service]" in text]
+    (unit,) = [text for text in blocks("service.md", "ini") if "%i" in text]
     (tmp_path / "phimesh@.service").write_text(
         unit.replace("/opt/phimesh/bin/phimesh", "/bin/echo")
     )

@@ -95,7 +95,7 @@ def test_run_speaks_to_home_assistant_and_its_folder_replays(home, start, privat
 def test_the_manuals_unit_is_valid(tmp_path):
     if not shutil.which("systemd-analyze"):
         pytest.skip("systemd is not installed")
-    (unit,) = blocks("service.md", "ini")
+    unit = blocks("service.md", "ini")[0]
     words = re.search("ExecStart=(.*)", unit.replace("\\\n", ""))[1].split()
     known = {name for one in cli.phimesh.get_command(None, words[1]).params for name in one.opts}
     assert {word for word in words if word.startswith("--")} <= known

@@ -26,6 +26,7 @@ from tests.testbed.conftest import eventually, tool
 
 NETWORK = "my #lab"
 SENSORS = "sensor,x,y,topic\n%u,0,0,tele/one two\nb,1,0,#\nc,0,1,tele/c\n"
+SHAPE = home_assistant.Shape(2, True, True)
 RING = [[["%u", "b"], ["b", "c"], ["c", "%u"]]]
 
 
@@ -174,15 +175,29 @@ def test_a_node_speaks_to_home_assistant_of_its_own_tags_only(tmp_path):
     write_testbed(built, tmp_path / "out", locked=True, force=False)
 
     def said_by(node):
-        config = home_assistant.discovery(NETWORK, node, 2, True, True, "a/b")
+        config = home_assistant.of_node(NETWORK, node, "a/b", SHAPE)
         steady = topics.of_tag(NETWORK, node, "steady", "a/b")
-        return [*dict(config), steady, topics.of_tag(NETWORK, node, "estimate", "a/b")]
+        return [*config, steady, topics.of_tag(NETWORK, node, "estimate", "a/b")]
 
     with running(tmp_path / "out") as broker:
         listener, node = broker.log_in("home-assistant"), broker.log_in("agent-b")
         listener.listen_to_everything()
         assert list(filter(node.may_publish, said_by("c") + said_by("b"))) == said_by("b")
         eventually(lambda: listener.heard == said_by("b")[:-1])
+
+
+def test_any_node_may_speak_for_a_network_that_discovers_tags(tmp_path):
+    keys = {"problem.discover": "*", "problem.live.match": {"id": "{tag}"}}
+    write_testbed(scenario(tmp_path, SENSORS, **keys), tmp_path / "out", locked=True, force=False)
+    said = [
+        *home_assistant.of_site(NETWORK, "bc", "new", "new", SHAPE),
+        topics.of_site(NETWORK, "where", "new"),
+    ]
+    with running(tmp_path / "out") as broker:
+        listener, node, device = map(broker.log_in, ("home-assistant", "agent-b", "sensors"))
+        listener.listen_to_everything()
+        assert all(map(node.may_publish, said)) and not device.may_publish(said[-1])
+        eventually(lambda: listener.heard == said)
 
 
 @pytest.mark.slow

@@ -45,10 +45,13 @@ def scrapes(tmp_path_factory):
         monitor = stack.enter_context(serving("monitor", "testbed", "--web-port=0", *shared))
         live = stack.enter_context(serving("node", "live", "--id=door", *shared))
         one = "--processes=1", "--set=timing=clocked", *shared, "--out"
-        walk = stack.enter_context(serving("run", "walk", *one, tmp_path_factory.mktemp("walk")))
+        zone = "--set=zones=[{name='room', polygon=[[0,0],[6,0],[6,5],[0,5]]}]"
+        walk = stack.enter_context(
+            serving("run", "walk", zone, *one, tmp_path_factory.mktemp("walk"))
+        )
         limits = stack.enter_context(serving("run", "chargers", *one, tmp_path_factory.mktemp("c")))
         return {
-            "walk": scrape(walk, "phimesh_network_sd", "phimesh_sd"),
+            "walk": scrape(walk, "phimesh_network_zone", "phimesh_sd"),
             "limits": scrape(limits, "phimesh_network_violation"),
             "agents": scrape(agents, 'phimesh_regret{node="5"}'),
             "monitor": scrape(monitor, 'phimesh_node_error{node="5"}'),

@@ -82,6 +82,7 @@ def permissions(scenario: BuiltScenario, services: Mapping[str, str]) -> dict[st
     for node, user in services.items():
         own = [topics.of_node(name, node, leaf) for leaf in _LEAVES]
         heard = [*_peer_topics(scenario, node), topics.control(name), *sensors.get(node, ())]
+        heard.append(topics.of_node(name, node, "steady/#"))  # to remove the devices of old tags
         users[user] = [
             *(f"write {topic}" for topic in (*own, *_discovery_topics(scenario, node))),
             *(f"read {topic}" for topic in heard),
