@@ -28,6 +28,8 @@ NEW_SHARE, FIT_SECONDS = 0.15, (1.0, 10.0)
 # longer still it is taken to have been moved. Both grow with the site's misfit: where all the
 # sensors have bad spots, as with Wi-Fi, one more says little.
 SUSPECT_SECONDS, MOVED_SECONDS = 10.0, 15.0
+# A learnt noise wanders by about 12%, so one this many times as large is no longer the same.
+UNLEARNT = 1.25
 # In metres, and as a probability: a sensor that is this surely this far off is worth a look.
 DISPLACED, SURE = 0.5, 0.8
 
@@ -163,7 +165,9 @@ class Tracker:
         frames = [f for f in self.keyframes.values() if np.isfinite(f.sd).any()][-MAX_KEYFRAMES:]
         # The first keyframes were taken before the noise was learnt, and would pass for a misfit.
         noise = np.array([self._noise(row) or 0.0 for row in range(len(self.site.order))])
-        frames = [f._replace(sd=np.maximum(f.sd, noise[f.readings.rows])) for f in frames]
+        for k, frame in enumerate(frames):
+            learnt = noise[frame.readings.rows]
+            frames[k] = frame._replace(sd=np.where(learnt > UNLEARNT * frame.sd, learnt, frame.sd))
         if frames and not self._knows_less(self._borrowed):
             self._recalibrate(fit_site(self.setup, frames, MAX_FITTED_SENSORS))
 
