@@ -15,6 +15,8 @@ from tests.rooms.phones import SEATS, carrying
 pytestmark = pytest.mark.long
 ROOM, TRACKER = "sensor.phone_kim_room", "device_tracker.phone_kim_presence"
 LIGHTS = [room.lower().replace(" ", "_") for room in SEATS]
+# Not paho's, which may log the end of the connection that tries out the broker.
+OWN_LOG = "ERROR:homeassistant", "WARNING:homeassistant"
 CONFIGURATION = """\
 homeassistant:
   unit_system: us_customary
@@ -57,11 +59,7 @@ class HomeAssistant:
         until(lambda: self.history(entity)[-1:] == [state], f"{entity} to be {state}")
 
     def complaints(self):
-        return [
-            line
-            for line in self.process.output.splitlines()
-            if line.startswith(("ERROR", "WARNING"))
-        ]
+        return [line for line in self.process.output.splitlines() if line.startswith(OWN_LOG)]
 
 
 @pytest.fixture
