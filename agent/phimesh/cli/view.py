@@ -131,7 +131,7 @@ def _warnings(record: Record) -> list[str]:
 
 def _axis(record: Record, k: int) -> str:
     problem = record.scenario.problem
-    tag, axis = divmod(k, problem.dimension // (len(problem.tags) or 1))
+    tag, axis = divmod(k, record.scenario.coordinates)
     return f"{problem.tags[tag]} x{axis + 1}" if problem.tags else f"x{k + 1}"
 
 

@@ -133,9 +133,10 @@ class Information(Method):
 
     def _place_tags(self, time: float) -> None:
         places = self.tracker.positions(time)
-        for k, tag in enumerate(self.tracker.tracks if self.rooms else ()):
-            if self.rooms and (x := self.rooms.position(tag)) is not None:
-                places[k] = x
+        if self.rooms:
+            for k, tag in enumerate(self.tracker.tracks):
+                if (x := self.rooms.position(tag)) is not None:
+                    places[k] = x
         self._places = dict(zip(self.tracker.tracks, places, strict=True))
         self.x = places[: len(self._setup.tags)].ravel()
 

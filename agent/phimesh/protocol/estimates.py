@@ -1,7 +1,8 @@
 """Publishing a node's estimate, for the programs and people who use it."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from phimesh.advice.alarms import Alarms
 from phimesh.core.estimate import Estimate
@@ -70,12 +71,12 @@ class EstimatePublisher:
         self._due = max(self._due, now - ESTIMATE_SECONDS / 2) + ESTIMATE_SECONDS
         self._remove_devices()
         self.latest = estimate = node.estimate(message)
-        self._publish(self._topic, _encoded(estimate))
+        self._publish(self._topic, encoded(estimate.to_json()))
         for part in estimate.by_tag(self._tags):
             if part.tag is not None:
-                self._publish(self._of("estimate", part.tag), _encoded(part))
+                self._publish(self._of("estimate", part.tag), encoded(part.to_json()))
             if (steady := self._steady.get(part.tag)) and steady.is_news(part, now):
-                self._publish(self._of("steady", part.tag), _encoded(part), retain=True)
+                self._publish(self._of("steady", part.tag), encoded(part.to_json()), retain=True)
         if self._alarms:
             self._alarms.hear(estimate)
         if self._listener:
@@ -87,5 +88,5 @@ def shape_of(scenario: BuiltScenario) -> home_assistant.Shape:
     return home_assistant.Shape(scenario.coordinates, metres, bool(scenario.estimate_stride))
 
 
-def _encoded(estimate: Estimate) -> bytes:
-    return json.dumps(estimate.to_json(), default=str).encode()
+def encoded(fields: Mapping[str, Any]) -> bytes:
+    return json.dumps(fields, default=str).encode()

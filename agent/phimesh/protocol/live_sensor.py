@@ -75,13 +75,12 @@ class LiveSensor:
         matching = [topic, *(f for f in self._filters if matches(f, topic))]
         taken, refusals = [], list[Refused]()
         readers = [reader for key in matching for reader in self._readers.get(key, ())]
-        template = self.device.template
-        names = template.tags_in(topic, payload) if template else []
-        for name in names:
-            if template and name not in self._tags and is_discoverable(name, self._glob):
-                readers.append((name, template.of(name)))
-        if not readers and any(matches(own, topic) for own in self.topics):
-            refusals.append(Refused("other_device", f"no tag in it matches {self._glob!r}"))
+        if template := self.device.template:
+            for name in template.tags_in(topic, payload):
+                if name not in self._tags and is_discoverable(name, self._glob):
+                    readers.append((name, template.of(name)))
+            if not readers and any(matches(own, topic) for own in self.topics):
+                refusals.append(Refused("other_device", f"no tag in it matches {self._glob!r}"))
         for tag, device in readers:
             try:
                 value = device.read(payload, retained)

@@ -5,18 +5,16 @@ counts its own words only once they have come back. So whoever takes over repeat
 """
 
 import contextlib
-import json
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from phimesh.core.estimate import SETTLING_SECONDS, Estimate, Place
 from phimesh.core.messages import Refused
 from phimesh.protocol.deadband import Deadband
 from phimesh.protocol.election import Election
-from phimesh.protocol.estimates import shape_of
+from phimesh.protocol.estimates import encoded, shape_of
 from phimesh.protocol.host import Clock
 from phimesh.scenario.model import BuiltScenario
 from phimesh.tracking.register import is_discoverable
@@ -179,7 +177,7 @@ class Site:
             times = {"published": (wall := self._clock.wall())}
             if part.forgotten_at is not None:
                 times["expires"] = wall + part.forgotten_at - part.time
-            payload = _encoded(part.to_json() | times)
+            payload = encoded(part.to_json() | times)
             self._publish(self._topic("where", tag), payload, qos=1, retain=True)
             speech.awaited = payload if changed else None
         if speech.introduced and (changed or abs(now - speech.presence_at) > PRESENCE_SECONDS):
@@ -201,7 +199,7 @@ class Site:
         for event, name in ("leave", before), ("enter", zone):
             if name is not None and zone != before:
                 fields = {"tag": tag, "event": event, "zone": name, "time": self._clock.wall()}
-                self._publish(self._topic("event"), _encoded(fields), qos=1)
+                self._publish(self._topic("event"), encoded(fields), qos=1)
 
     def _discovery(self, tag: str, shape: home_assistant.Shape) -> dict[str, bytes]:
         scenario, problem = self._scenario, self._scenario.problem
@@ -210,7 +208,3 @@ class Site:
 
     def _topic(self, leaf: str, tag: str | None = None) -> str:
         return topics.of_site(self._network, leaf, tag)
-
-
-def _encoded(fields: Mapping[str, Any]) -> bytes:
-    return json.dumps(fields, default=str).encode()

@@ -83,7 +83,9 @@ class Service:
             )
             for node in scenario.nodes
         ]
-        work = [serve(agents), self.watch(scenario, agents), self._keep_saving(scenario, agents)]
+        work = [serve(agents), self.watch(scenario, agents)]
+        if self.state_file:
+            work.append(self._keep_saving(scenario, agents))
         if self.archive:
             work.append(
                 keep_hearing(
@@ -109,8 +111,6 @@ class Service:
         saved: object = None
         while True:
             await asyncio.sleep(CHORE_SECONDS)
-            if self.state_file is None:
-                continue
             parts = agents[0].runner.node.estimate().by_tag(scenario.problem.tags)
             zones = {part.tag: (part.zone, part.away) for part in parts if not part.tentative}
             now, (soonest, latest) = time.monotonic(), SAVE_SECONDS
