@@ -33,7 +33,7 @@ test-containers: $(VENV)/.developing
 HOME_ASSISTANT_PYTHON ?= python3.14
 test-home-assistant: $(VENV)/.developing $(VENV)/home-assistant/.installed
 	PHIMESH_HOME_ASSISTANT_PYTHON=$(abspath $(VENV))/home-assistant/bin/python \
-		$(BIN)/pytest -m long tests/home_assistant $(ARGS)
+		$(BIN)/pytest -m long tests/locate/home_assistant $(ARGS)
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

@@ -19,7 +19,7 @@ x-agent: &agent
     PHIMESH_BROKER: mqtt://broker:1883
     PHIMESH_METRICS_PORT: "9100"
   healthcheck:
-    test: [CMD, python, "-m", phimesh.testbed.health]
+    test: [CMD, python, "-m", phimesh.deploy.testbed.health]
     interval: "20s"
     timeout: "10s"
     retries: 3

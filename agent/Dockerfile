@@ -1,5 +1,5 @@
 # The image of an agent, the monitor and `phimesh fault`. Its context is the folder above.
-# The original is agent/phimesh/testbed/files/Dockerfile.
+# The original is agent/phimesh/deploy/testbed/files/Dockerfile.
 ARG PYTHON_IMAGE=python:3.11.13-slim-bookworm
 FROM ${PYTHON_IMAGE}
 ENV PATH=/opt/phimesh/bin:$PATH PHIMESH_METRICS_HOST=0.0.0.0 \
@@ -22,7 +22,7 @@ COPY agent/phimesh /source/agent/phimesh
 RUN : > /source/README.md \
     && HATCH_BUILD_NO_HOOKS=true pip install --no-compile --no-deps /source \
     && python -c "import phimesh.cli.node, phimesh.cli.monitor, phimesh.cli.fault, \
-phimesh.observe.page.server, phimesh.testbed.health, numpy.random"
+phimesh.deploy.page.server, phimesh.deploy.testbed.health, numpy.random"
 # A volume takes its owner from the folder that it is mounted on.
 RUN python -c "import os; os.mkdir('/state'); os.chown('/state', 10001, 10001)"
 USER 10001:10001

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import phimesh
-from phimesh.core.arrays import Array
+from phimesh.engine.core.arrays import Array
 
 LOSS = {"kind": "loss", "probability": 0.2}
 LIES: dict[str, dict[str, Any]] = {

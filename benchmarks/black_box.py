@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 import phimesh
 from benchmarks.black_boxes import HALF_WIDTH, KINDS, NODES, BlackBox, draw
-from phimesh.core.arrays import Array
+from phimesh.engine.core.arrays import Array
 
 NEAR = 0.1
 MOST_VALUES = 30_000
@@ -41,7 +41,8 @@ def _cma(total: Callable[[Array], float], box: BlackBox) -> None:
 
 
 def _cobyqa(total: Callable[[Array], float], box: BlackBox) -> None:
-    m, options = len(box.unit), {"initial_tr_radius": 0.3 * HALF_WIDTH, "maxfev": MOST_VALUES}
+    m = len(box.unit)
+    options = {"initial_tr_radius": 0.3 * HALF_WIDTH, "maxfev": MOST_VALUES}
     minimize(
         total, np.zeros(m), method="COBYQA", bounds=[(-HALF_WIDTH, HALF_WIDTH)] * m, options=options
     )  # type: ignore[call-overload]
@@ -66,7 +67,8 @@ def peer_values(peer: Callable[..., None], box: BlackBox) -> float:
 
 def measure(kind: str, seed: int) -> list[float]:
     logging.getLogger("phimesh").setLevel(logging.ERROR)
-    box, asked = draw(kind, seed), Counter[int]()
+    box = draw(kind, seed)
+    asked = Counter[int]()
 
     def counted(t: int, u: Array) -> Array:
         asked[t] += 1

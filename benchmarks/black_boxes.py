@@ -8,9 +8,10 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 import phimesh
-from phimesh.core.arrays import Array
+from phimesh.engine.core.arrays import Array
 
-NODES, HALF_WIDTH = 8, 10.0
+NODES = 8
+HALF_WIDTH = 10.0
 # Each kind's number of coordinates, and what makes it hard.
 KINDS = {
     "bowl": (3, "A round bowl"),
@@ -63,8 +64,10 @@ class BlackBox:
 
 
 def draw(kind: str, seed: int) -> BlackBox:
-    rng, m = np.random.default_rng([seed, *kind.encode()]), KINDS[kind][0]
-    worth, unit = 10 ** rng.uniform(-6, 6), np.full(m, 10 ** rng.uniform(-2, 2))
+    rng = np.random.default_rng([seed, *kind.encode()])
+    m = KINDS[kind][0]
+    worth = 10 ** rng.uniform(-6, 6)
+    unit = np.full(m, 10 ** rng.uniform(-2, 2))
     unit *= np.geomspace(0.01, 100, m) if kind == "mixed" else 1
     best = rng.uniform(-3, 3, m) * (6 if kind in ("wall", "open") else 1)
     shape = _SHAPES.get(kind, _round)(rng, m)

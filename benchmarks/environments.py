@@ -33,7 +33,8 @@ def of_commit(name: str) -> Path:
 
 def _install(folder: Path, content: str, *what: str | Path) -> Path:
     """The environment's Python. It is made again only when `content` has changed."""
-    python, stamp = folder / "bin" / "python", folder / ".installed"
+    python = folder / "bin" / "python"
+    stamp = folder / ".installed"
     if not stamp.exists() or stamp.read_text() != content:
         print(f"Installing into {folder}", file=sys.stderr)
         venv.create(folder, clear=True, symlinks=True, with_pip=True)

@@ -24,7 +24,7 @@ import paho.mqtt.client as paho
 import tomli_w
 from paho.mqtt.enums import CallbackAPIVersion
 
-from phimesh.launch.private_broker import PrivateBroker
+from phimesh.deploy.launch.private_broker import PrivateBroker
 from tests import centres
 
 PHIMESH = [sys.executable, "-m", "phimesh"]
@@ -40,7 +40,8 @@ class Network:
         self.states: dict[str, Fields] = {}
         self.largest_phi = 0.0
         self.forge: Callable[[str, Fields], None] | None = None
-        self.folder, self._address = folder, str(broker.address)
+        self.folder = folder
+        self._address = str(broker.address)
         scenario = {
             "problem": {"kind": "python", "cost": f"{centres.__file__}:cost", "dimension": 2},
             "constraint": {"kind": "box", "lower": -10, "upper": 10},
@@ -55,8 +56,10 @@ class Network:
         self.client.loop_start()
 
     def _hear(self, message: paho.MQTTMessage) -> None:
-        name, fields = message.topic.split("/")[2], msgpack.unpackb(message.payload)
-        self.states[name], self.largest_phi = fields, max(self.largest_phi, fields["phi"])
+        name = message.topic.split("/")[2]
+        fields = msgpack.unpackb(message.payload)
+        self.states[name] = fields
+        self.largest_phi = max(self.largest_phi, fields["phi"])
         if self.forge:
             self.forge(name, fields)
 
@@ -78,7 +81,8 @@ class Network:
     def distance(self, names: str, after: float, seconds: float) -> float:
         """The nodes' mean distance from their optimum, over a span that begins `after` from now."""
         time.sleep(after)
-        optimum, samples = np.mean([centres.HOMES[name] for name in names], axis=0), []
+        optimum = np.mean([centres.HOMES[name] for name in names], axis=0)
+        samples = []
         for _ in range(30):
             time.sleep(seconds / 30)
             samples += [np.linalg.norm(self.states[name]["x"] - optimum) for name in names]
@@ -108,7 +112,8 @@ def forged() -> Iterator[tuple[str, float]]:
 
             def forge(name: str, last: Fields, error: Any = error) -> None:
                 if name == "3":  # the next message of this stream is two rounds on
-                    network.forge, total = None, np.add(last["sum"], error).tolist()
+                    network.forge = None
+                    total = np.add(last["sum"], error).tolist()
                     later = {"round": last["round"] + 2, "age": last["age"] + 2}
                     network.send(name, last | later | {"count": last["count"] + 1, "sum": total})
 

@@ -15,7 +15,7 @@ from typing import Any
 import paho.mqtt.client as paho
 import psutil
 
-from phimesh.launch.private_broker import PrivateBroker, free_port
+from phimesh.deploy.launch.private_broker import PrivateBroker, free_port
 
 PHIMESH = [sys.executable, "-m", "phimesh"]
 MEBIBYTE = 2**20
@@ -160,7 +160,8 @@ def message_bytes(subject: Subject) -> float:
 
 def broker_microseconds(subject: Subject) -> float:
     """The broker's processor time for one such message and its three deliveries."""
-    nodes, rounds = 50, 400
+    nodes = 50
+    rounds = 400
     (server,) = (child for child in psutil.Process().children() if child.name() == "mosquitto")
     before = sum(server.cpu_times()[:2])
     lockstep(subject, _three_links_each(nodes, rounds))

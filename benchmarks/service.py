@@ -23,8 +23,8 @@ import psutil
 import tomli_w
 from paho.mqtt.enums import CallbackAPIVersion
 
-from phimesh.launch.private_broker import PrivateBroker, free_port
-from phimesh.scenario.model import RawScenario
+from phimesh.deploy.launch.private_broker import PrivateBroker, free_port
+from phimesh.engine.scenario.model import RawScenario
 
 ROOMS = {f"r{k}": at for k, at in enumerate(product((0, 4, 8), (0, 4), (0, 3)))}
 # Each phase's new random addresses a second, and the seconds between its reloads.
@@ -63,7 +63,9 @@ def report(client: paho.Client, second: int, strangers: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=60)
-    seconds, page, metrics = parser.parse_args().seconds, free_port(), free_port()
+    seconds = parser.parse_args().seconds
+    page = free_port()
+    metrics = free_port()
     with tempfile.TemporaryDirectory() as folder, PrivateBroker() as broker:
         write_house(Path(folder))
         words = f"home.toml --broker={broker.address} --home-assistant --state=s --record=r"
@@ -71,7 +73,8 @@ def main() -> None:
         process = subprocess.Popen(
             [sys.executable, "-m", "phimesh", "serve", *words.split()], cwd=folder
         )
-        client, service = paho.Client(CallbackAPIVersion.VERSION2), psutil.Process(process.pid)
+        client = paho.Client(CallbackAPIVersion.VERSION2)
+        service = psutil.Process(process.pid)
         client.connect("127.0.0.1", broker.port)
         client.loop_start()
         time.sleep(5)

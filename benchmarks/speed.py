@@ -15,7 +15,7 @@ from pathlib import Path
 from benchmarks import environments, tables
 from benchmarks.measures import Subject
 from benchmarks.rows import Row, all_rows, indoor_recording
-from phimesh.launch.private_broker import PrivateBroker
+from phimesh.deploy.launch.private_broker import PrivateBroker
 
 
 def measure(rows: Sequence[Row], subjects: Mapping[str, Subject], repeats: int) -> tables.Samples:

@@ -37,7 +37,8 @@ LOADS = (1, 5, "rounds"), (1, 5, "agents"), (10, 1, "agents")
 
 def room(folder: Path, tags: int, hz: int) -> None:
     """Tags that go round in a circle. No two readings come at the same time."""
-    rng, readings = np.random.default_rng(0), ["time,sensor,tag,value"]
+    rng = np.random.default_rng(0)
+    readings = ["time,sensor,tag,value"]
     for tag, (name, anchor) in product(range(tags), ANCHORS.items()):
         for t in np.arange(rng.random() / hz, SECONDS, 1 / hz):
             place = 4.5 + 2 * math.cos(0.3 * t + tag), 3 + 2 * math.sin(0.3 * t + tag)
@@ -86,7 +87,8 @@ def at_100_hz() -> tuple[int, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", metavar="COMMIT")
-    commit, pythons = parser.parse_args().against, {"this tree": Path(sys.executable)}
+    commit = parser.parse_args().against
+    pythons = {"this tree": Path(sys.executable)}
     if commit:
         pythons[commit] = environments.of_commit(commit)
     missed, mebibytes = at_100_hz()

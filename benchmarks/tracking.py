@@ -14,12 +14,12 @@ from itertools import islice
 from pathlib import Path
 
 from benchmarks import central_filter
-from phimesh.core.arrays import Array
-from phimesh.inputs.source import parse_assignments
-from phimesh.problems.sensors import Sensors
-from phimesh.results.record import Record
-from phimesh.scenario.model import RawScenario
-from phimesh.sim.single import simulate_into
+from phimesh.engine.core.arrays import Array
+from phimesh.engine.inputs.source import parse_assignments
+from phimesh.engine.scenario.model import RawScenario
+from phimesh.lab.results.record import Record
+from phimesh.lab.sim.single import simulate_into
+from phimesh.locate.sensors.problem import Sensors
 
 MIN_SENSORS = 4
 
@@ -62,7 +62,8 @@ def main() -> None:
         built = RawScenario.read(path).having(overrides).build()
         assert isinstance(built.problem, Sensors)
         for name, problem in islice(variations(built.problem), None if arguments.variations else 1):
-            built.problem, built.rounds = problem, problem.rounds
+            built.problem = problem
+            built.rounds = problem.rounds
             record = Record(built)
             simulate_into(record)
             ours = record.scorer.rmse.max()

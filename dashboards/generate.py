@@ -1,6 +1,6 @@
 """Write the dashboards into the package, and the bundled testbed into the repository.
 
-Run `python -m dashboards.generate` after changing this folder's Python or phimesh/testbed.
+Run `python -m dashboards.generate` after changing this folder's Python or deploy/testbed.
 """
 
 import json
@@ -9,9 +9,9 @@ from pathlib import Path
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
 from dashboards import boards
-from phimesh.scenario.model import RawScenario
-from phimesh.testbed.folder import FILES, configuration, write_files
-from phimesh.testbed.services import IMAGES
+from phimesh.deploy.testbed.folder import FILES, configuration, write_files
+from phimesh.deploy.testbed.services import IMAGES
+from phimesh.engine.scenario.model import RawScenario
 
 # Options of the Prometheus data source, which the SDK's model of an annotation does not cover.
 # Grafana joins samples into one mark only if they are at most a step apart, and on a long range it

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import phimesh
-from phimesh.core.arrays import Array
+from phimesh.engine.core.arrays import Array
 from tests import centres
 
 FREE = np.mean([centres.HOMES[str(k)] for k in range(1, 9)], axis=0)

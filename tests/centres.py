@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import phimesh
-from phimesh.core.arrays import Array
+from phimesh.engine.core.arrays import Array
 
 GRAPHS = [
     [[1, 2], [2, 3], [3, 4], [4, 5], [5, 6], [6, 7], [7, 8], [8, 1], [4, 1], [6, 1]],

@@ -18,12 +18,13 @@ from unittest import mock
 import numpy as np
 
 import phimesh
-from phimesh.experiments.chaos.draw import draw_schedule
-from phimesh.results.record import Record
-from phimesh.sim import agents
-from phimesh.sim.virtual_time import run_virtually
-from tests.installations import Installation
+from phimesh.lab.experiments.chaos.draw import draw_schedule
+from phimesh.lab.results.record import Record
+from phimesh.lab.sim import agents
+from phimesh.lab.sim.virtual_time import run_virtually
+from tests.building import built_from
 from tests.ledger import Ledger
+from tests.locate.installations import Installation
 from tests.virtual import Lab
 
 STORM_ROUNDS, CALM_ROUNDS, TOLERANCE = 120, 4000, 0.4
@@ -67,9 +68,9 @@ class Story:
         )
         self.faults = []
         if not self.unannounced:
-            self.faults = draw_schedule(self.scenario._built, seed, range(STORM_ROUNDS))
+            self.faults = draw_schedule(built_from(self.scenario), seed, range(STORM_ROUNDS))
             self.scenario = self.scenario.having({"faults": self.faults})
-        self.built = self.scenario._built
+        self.built = built_from(self.scenario)
         lies = [fault for fault in self.faults if fault["kind"] == "lie"]
         liars = [node for lie in lies if lie["size"] < SURE_LIE for node in lie["nodes"]]
         forfeits = bool(lies) or timing == "rewire" or self.unannounced or self.begins_late()
@@ -180,7 +181,7 @@ def tracking_failure(seed):
     keys["expect"] = {"invariants": True, "misled": 0.01}
     with tempfile.TemporaryDirectory() as folder:
         scenario = Installation(seconds=30, seed=seed).write(Path(folder), keys)
-        faults = draw_schedule(scenario._built, seed, range(100, 250))
+        faults = draw_schedule(built_from(scenario), seed, range(100, 250))
         result = phimesh.simulate(scenario.having({"faults": faults}), engine="agents")
     failed = {key: one for key, one in result.summary["expect"].items() if not one["passed"]}
     return f"{failed} under {faults}. Replay: python -m tests.chaos {seed}7" if failed else None

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from phimesh.launch.private_broker import PrivateBroker
-from phimesh.sim import single
+from phimesh.deploy.launch.private_broker import PrivateBroker
+from phimesh.lab.sim import single
 from tests.live import PHIMESH, Process, Spy
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

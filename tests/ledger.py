@@ -6,8 +6,8 @@ from unittest import mock
 
 import numpy as np
 
-from phimesh.core.robust import RobustMixer
-from phimesh.core.sums import EPOCH_MESSAGES
+from phimesh.engine.core.robust import RobustMixer
+from phimesh.engine.core.sums import EPOCH_MESSAGES
 
 
 @dataclass

@@ -12,9 +12,10 @@ import pytest
 
 import phimesh
 from phimesh import cli
-from phimesh.field_types import Section
-from phimesh.inputs.source import example_names
-from phimesh.scenario.schema import Spec
+from phimesh.engine.field_types import Section
+from phimesh.engine.inputs.source import example_names
+from phimesh.engine.scenario.schema import schema_for
+from tests.building import load_built
 from tests.live import ROOT, blocks, command, sets, summary, table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -68,7 +69,7 @@ def test_each_device_recipe_is_valid(tmp_path, recipe):
     (tmp_path / "dwm.py").write_text(blocks("devices.md", "python")[0])
     live = tomllib.loads(recipe.replace("dwm.py", (tmp_path / "dwm.py").as_posix()))["problem"]
     keys = {f"problem.{key}": value for key, value in live.items()}
-    device = phimesh.Scenario.load("live", keys)._built.devices["door"]
+    device = load_built("live", keys).problem.devices["door"]
     assert device.topic and "{" not in device.topic
 
 
@@ -135,7 +136,7 @@ def test_the_fault_experiment_ends_as_its_guide_says(tmp_path):
         scenario.write("\n" + "".join(blocks(page, "toml")))
     for words, shown in zip(steps, blocks(page, "text"), strict=True):
         if words[0] == "chaos":
-            continue  # too long; tests/experiments/test_chaos.py runs the first
+            continue  # too long; tests/lab/experiments/test_chaos.py runs the first
         output = command(*words, cwd=tmp_path, status=3 if "FAIL" in shown else 0)
         verdicts = r"(?m)^ +(pass|FAIL) +(\w+)"
         assert set(re.findall(verdicts, shown)) <= set(re.findall(verdicts, output)), words
@@ -149,7 +150,7 @@ def sections(base=Section):
 
 def test_every_key_is_documented():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert Spec in sections()
+    assert schema_for({"zones": []}) in sections()  # with no kind, it loads them all
     keys = {key for section in sections() for key in section.model_fields}
     assert sorted(key for key in keys if not re.search(rf"[`.\[]{key}[`.\]]", text)) == []
 

@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from phimesh.launch.private_broker import PrivateBroker
+from phimesh.deploy.launch.private_broker import PrivateBroker
 from tests.live import ROOT, blocks
 
 

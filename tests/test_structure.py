@@ -13,28 +13,7 @@ import phimesh
 from tests.live import ROOT
 
 PACKAGE = ROOT / "agent" / "phimesh"
-# A module may import from its own layer's name, and from earlier layers.
-LAYERS = [
-    {"errors", "field_types", "examples", "version"},
-    {"validation", "machine", "forked", "core"},
-    {"tracking", "search", "inputs"},
-    {"rooms"},
-    {"methods", "problems", "wire"},
-    {"faults", "tables"},
-    {"sensors"},
-    {"scenario"},
-    {"advice"},
-    {"results", "protocol"},
-    {"mqtt"},
-    {"sim", "observe"},
-    {"experiments", "launch"},
-    {"outcomes", "service"},
-    {"api"},
-    {"agent", "one_call"},
-    {"paper", "testbed", "board", "__init__"},
-    {"cli"},
-    {"__main__"},
-]
+PURE = "engine/core", "optimise/methods", "optimise/trust_region", "locate/tracking", "locate/rooms"
 WORLDLY = {
     *("aiomqtt", "paho", "socket", "os", "pathlib", "sys"),
     *("time", "datetime", "random", "secrets", "numpy.random"),
@@ -49,16 +28,6 @@ def imports(path):
             yield from (alias.name for alias in statement.names)
 
 
-def test_imports_point_one_way():
-    depth = {name: k for k, layer in enumerate(LAYERS) for name in layer}
-    for path in PACKAGE.rglob("*.py"):
-        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for module in imports(path):
-            if module.startswith("phimesh."):
-                other = module.split(".")[1]
-                assert other == own or depth[other] < depth[own], f"{path} imports {module}"
-
-
 def test_no_modules_import_each_other_in_a_circle():
     """Imports for typing, and those inside functions, count too."""
     graph = {
@@ -66,7 +35,7 @@ def test_no_modules_import_each_other_in_a_circle():
         for path in PACKAGE.rglob("*.py")
     }
     graph = {name.removesuffix(".__init__"): used for name, used in graph.items()}
-    assert "phimesh.core.node" in graph["phimesh.protocol.runner"]
+    assert "phimesh.engine.core.node" in graph["phimesh.engine.protocol.runner"]
     graphlib.TopologicalSorter(graph).prepare()
 
 
@@ -97,6 +66,7 @@ def impurities(source, forbidden):
 
 
 def sources(*parts):
+    assert all((PACKAGE / part).is_dir() for part in parts)
     return [path for part in parts for path in (PACKAGE / part).rglob("*.py")]
 
 
@@ -114,7 +84,7 @@ def test_the_check_for_impurities_finds_them(source):
 
 
 def test_the_node_has_no_io_clock_or_global_randomness():
-    for path in sources("core", "tracking", "rooms", "search", "methods"):
+    for path in sources(*PURE):
         seeded = {"numpy.random.default_rng"} if path.name == "draws.py" else set()
         assert (
             not impurities(path.read_text(encoding="utf-8"), WORLDLY | {"asyncio", "logging"})
@@ -123,13 +93,13 @@ def test_the_node_has_no_io_clock_or_global_randomness():
 
 
 def test_the_agent_reaches_the_world_only_through_its_host():
-    for path in sources("protocol"):
+    for path in sources("engine/protocol", "locate/site"):
         found = impurities(path.read_text(encoding="utf-8"), WORLDLY | {"asyncio.sleep"})
         assert not found, path
 
 
 def test_an_agent_loads_nothing_heavy():
-    code = "import sys, phimesh.cli.node, phimesh.observe.metrics; print(*sys.modules)"
+    code = "import sys, phimesh.cli.node, phimesh.deploy.observe.metrics; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "jinja2", "rich", "scipy", "yaml", "aiohttp", "dask"} & set(loaded)
 

@@ -8,10 +8,11 @@ from collections import defaultdict
 import msgpack
 import numpy as np
 
-from phimesh.protocol.agent import Options
-from phimesh.sim.virtual_time import run_virtually
-from phimesh.sim.world import Process, World
-from phimesh.wire import topics
+from phimesh.engine.protocol.options import Options
+from phimesh.engine.wire import topics
+from phimesh.lab.sim.virtual_time import run_virtually
+from phimesh.lab.sim.world import Process, World
+from tests.building import built_from
 
 
 def story(test):
@@ -28,7 +29,7 @@ class Lab:
     """A broker, some agents, and one more client that can publish anything."""
 
     def __init__(self, scenario, seed=0):
-        self.built, self.world = scenario._built, World(seed)
+        self.built, self.world = built_from(scenario), World(seed)
         self.processes, self.rows = {}, defaultdict(list)
         self._statuses = {}
         self._client = self.world.connect("lab", {}, self._hear, who="the lab")
@@ -36,7 +37,7 @@ class Lab:
 
     def start(self, *names, scenario=None, **options):
         """These nodes, or else all."""
-        built = scenario._built if scenario else self.built
+        built = built_from(scenario) if scenario else self.built
         for name in map(str, names or built.nodes):
             self.processes[name] = Process(
                 self.world, built, name, Options(on_row=self._note, **options)

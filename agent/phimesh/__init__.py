@@ -7,21 +7,23 @@ submodules are internal, and may change in any release.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from phimesh.version import __version__ as __version__
+from phimesh.catalogue import APPLICATIONS
+from phimesh.engine.applications import install
+from phimesh.engine.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from phimesh.agent import Agent
-    from phimesh.api import Scenario, chaos, simulate, sweep
-    from phimesh.core.estimate import Estimate
-    from phimesh.core.estimators import Estimator
-    from phimesh.core.method import Method, Setting
-    from phimesh.core.oracle import Round
-    from phimesh.errors import InputError, RunError
-    from phimesh.experiments.chaos.attempt import Schedule
-    from phimesh.experiments.sweep import Case
-    from phimesh.mqtt.broker import Broker
-    from phimesh.one_call import minimize
-    from phimesh.outcomes import Result
+    from phimesh.deploy.agent import Agent
+    from phimesh.deploy.estimate import Estimate
+    from phimesh.engine.core.estimators import Estimator
+    from phimesh.engine.core.method import Method, Setting
+    from phimesh.engine.core.oracle import Round
+    from phimesh.engine.errors import InputError, RunError
+    from phimesh.engine.mqtt.broker import Broker
+    from phimesh.lab.api import Scenario, chaos, simulate, sweep
+    from phimesh.lab.experiments.chaos.attempt import Schedule
+    from phimesh.lab.experiments.sweep import Case
+    from phimesh.lab.one_call import minimize
+    from phimesh.lab.outcomes import Result
 
 __all__ = [
     "Agent",
@@ -43,19 +45,22 @@ __all__ = [
     "sweep",
 ]
 _HOMES = {
-    "agent": ("Agent",),
-    "core.estimate": ("Estimate",),
-    "api": ("Scenario", "chaos", "simulate", "sweep"),
-    "core.estimators": ("Estimator",),
-    "core.method": ("Method", "Setting"),
-    "core.oracle": ("Round",),
-    "errors": ("InputError", "RunError"),
-    "one_call": ("minimize",),
-    "outcomes": ("Result",),
-    "mqtt.broker": ("Broker",),
-    "experiments.chaos.attempt": ("Schedule",),
-    "experiments.sweep": ("Case",),
+    "engine.core.estimators": ("Estimator",),
+    "engine.core.method": ("Method", "Setting"),
+    "engine.core.oracle": ("Round",),
+    "engine.errors": ("InputError", "RunError"),
+    "engine.mqtt.broker": ("Broker",),
+    "lab.api": ("Scenario", "chaos", "simulate", "sweep"),
+    "lab.experiments.chaos.attempt": ("Schedule",),
+    "lab.experiments.sweep": ("Case",),
+    "lab.one_call": ("minimize",),
+    "lab.outcomes": ("Result",),
+    "deploy.agent": ("Agent",),
+    "deploy.estimate": ("Estimate",),
 }
+
+for _application in APPLICATIONS:
+    install(_application)
 
 if not TYPE_CHECKING:
     # Imported on first use, so that an agent on a small device loads only what it needs.

@@ -19,7 +19,8 @@ M = 6
 
 def main(rounds: int, boxed: bool) -> None:
     world = MPI.COMM_WORLD
-    before, after = (world.rank - 1) % world.size, (world.rank + 1) % world.size
+    before = (world.rank - 1) % world.size
+    after = (world.rank + 1) % world.size
     agent = Agent(in_neighbors=[before], out_neighbors=[after], in_weights={before: 0.5})
     row = np.random.default_rng(world.rank).standard_normal((M, 1))
     cost = QuadraticForm(Variable(M), row @ row.T / 2, -row)

@@ -5,7 +5,10 @@ import time
 import numpy as np
 from tvopt import costs, distributed_solvers, networks, sets
 
-NODES, M, MEASUREMENTS, ROUNDS = 40, 8, 3, 1000
+NODES = 40
+M = 8
+MEASUREMENTS = 3
+ROUNDS = 1000
 # About as long as the run that it is compared with, so that both meet a shared machine's swings.
 SECONDS = 15
 
@@ -18,7 +21,8 @@ def updates_per_second(adjacency: np.ndarray) -> float:
         "g": costs.SeparableCost([costs.Indicator(sets.Box(-2, 2, M)) for _ in rows]),
         "network": networks.Network(adjacency),
     }
-    started, trials = time.perf_counter(), 0
+    started = time.perf_counter()
+    trials = 0
     while time.perf_counter() - started < SECONDS:
         distributed_solvers.dpgm(problem, 0.01, num_iter=ROUNDS)
         trials += 1

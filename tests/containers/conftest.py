@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from phimesh.testbed.services import IMAGES
+from phimesh.deploy.testbed.services import IMAGES
 from tests.containers import stand_ins
 from tests.containers.shell import run, succeeds
 from tests.containers.users_project import build

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import yaml
 
-from phimesh.launch.private_broker import free_port
+from phimesh.deploy.launch.private_broker import free_port
 from tests.containers.shell import run, until_none
 
 # With a node down the error of `testbed` reaches 1, and in a partition 4.

@@ -5,12 +5,12 @@ import sys
 
 import pytest
 
-from phimesh.launch.private_broker import free_port
+from phimesh.deploy.launch.private_broker import free_port
 from tests.containers.shell import ROOT, run
 from tests.containers.stack import Stack
 from tests.live import Spy, until
+from tests.locate.rooms.phones import carrying, events
 from tests.pages import ask
-from tests.rooms.phones import carrying, events
 
 
 class HomeStack(Stack):

@@ -10,14 +10,14 @@ import threading
 import paho.mqtt.client as paho
 import pytest
 
-from phimesh.scenario.model import RawScenario
+from phimesh.engine.scenario.model import RawScenario
 from tests.boards import queries
 from tests.containers.shell import run, until_none
 from tests.containers.stack import Stack
 from tests.pages import ask
 
 TARGET = 2.0, 3.0, 1.0
-SENSORS = {n: row.coordinates for n, row in RawScenario.read("live").build().sensors.items()}
+SENSORS = {n: row.coordinates for n, row in RawScenario.read("live").build().problem.rows.items()}
 
 
 @contextlib.contextmanager

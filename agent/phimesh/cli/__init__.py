@@ -8,8 +8,8 @@ from importlib import import_module
 
 import click
 
-from phimesh.errors import ExpectationError, InputError, RunError
-from phimesh.version import __version__
+from phimesh.engine.errors import ExpectationError, InputError, RunError
+from phimesh.engine.version import __version__
 
 COMMANDS = (
     *("run", "sim", "sweep", "chaos", "serve", "node", "monitor", "fault"),

@@ -3,12 +3,12 @@ from pathlib import Path
 
 import click
 
-from phimesh.advice.calibrate import calibrate as fit
 from phimesh.cli import options
-from phimesh.errors import InputError
-from phimesh.results.claims import refuse_inputs
-from phimesh.scenario.bundle import sources
-from phimesh.tables.sensor_file import with_positions
+from phimesh.engine.errors import InputError
+from phimesh.engine.scenario.bundle import sources
+from phimesh.lab.results.claims import refuse_inputs
+from phimesh.locate.advice.calibrate import calibrate as fit
+from phimesh.locate.tables.sensor_file import with_positions
 
 
 @click.command()

@@ -4,11 +4,11 @@ from pathlib import Path
 import click
 
 from phimesh.cli import options, verdicts, view
-from phimesh.errors import ExpectationError
-from phimesh.experiments.chaos import findings
-from phimesh.experiments.chaos.attempt import Schedule
-from phimesh.experiments.chaos.search import MAX_FIRST_SEED, MAX_SEEDS, Search
-from phimesh.experiments.cluster import workers_at
+from phimesh.engine.errors import ExpectationError
+from phimesh.lab.experiments.chaos import findings
+from phimesh.lab.experiments.chaos.attempt import Schedule
+from phimesh.lab.experiments.chaos.search import MAX_FIRST_SEED, MAX_SEEDS, Search
+from phimesh.lab.experiments.cluster import workers_at
 
 MAX_SHOWN = 20
 
@@ -78,7 +78,8 @@ def _announce(schedule: Schedule) -> None:
 
 
 def _show(folder: Path, schedule: Schedule) -> None:
-    drawn, left = len(schedule.faults), len(schedule.shrunk)
+    drawn = len(schedule.faults)
+    left = len(schedule.shrunk)
     click.echo(
         f"Seed {schedule.seed}, with {drawn} drawn fault{'s' * (drawn > 1)} shrunk to {left}:"
     )

@@ -3,21 +3,22 @@ from collections.abc import Iterator
 
 import click
 
-from phimesh.advice.sensors import grave_flaws, survey_advice
-from phimesh.advice.survey import Site
-from phimesh.advice.warnings import advice, liars_borne
 from phimesh.cli import options
 from phimesh.cli.survey import survey_lines
-from phimesh.core.analysis import Behaviour, analyse
-from phimesh.core.mixing import MixingRule
-from phimesh.core.network import MovingNetwork
-from phimesh.errors import InputError, listed, named
-from phimesh.problems.sensors import Sensors
-from phimesh.protocol.needs import broker_needs
-from phimesh.results.verdicts import refuse_unknowable
-from phimesh.scenario.model import BuiltScenario
-from phimesh.tables.table import Table
-from phimesh.tracking.register import MAX_DISCOVERED
+from phimesh.engine.core.analysis import Behaviour, analyse
+from phimesh.engine.core.mixing import MixingRule
+from phimesh.engine.core.network import MovingNetwork
+from phimesh.engine.errors import InputError, listed, named
+from phimesh.engine.inputs.table import Table
+from phimesh.engine.protocol.needs import broker_needs
+from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.lab.advice.warnings import advice, liars_borne
+from phimesh.lab.results.verdicts import refuse_unknowable
+from phimesh.locate.advice.sensors import grave_flaws, survey_advice
+from phimesh.locate.advice.survey import Site
+from phimesh.locate.scenario import zones_of
+from phimesh.locate.sensors.problem import Sensors, discover_of
+from phimesh.locate.tracking.register import MAX_DISCOVERED
 
 TINY_PHI = 1e-3
 SAMPLED_ROUNDS = 500
@@ -48,7 +49,9 @@ def check(source: str, assignments: tuple[str, ...]) -> None:
     refuse_unknowable(scenario)
     if flaws := list(grave_flaws(scenario)):
         raise InputError("\n".join(f"{source}: {flaw}" for flaw in flaws))
-    network, rule, spec = scenario.network, scenario.config.mixing, scenario.spec
+    network = scenario.network
+    rule = scenario.config.mixing
+    spec = scenario.spec
     if isinstance(network, MovingNetwork):
         network = network.beginning(SAMPLED_ROUNDS)
     paper = analyse(network, MixingRule(False, doubly_stochastic=rule.doubly_stochastic))
@@ -81,10 +84,10 @@ def check(source: str, assignments: tuple[str, ...]) -> None:
     facts["broker"] = broker_needs(scenario).in_words()
     if tags := scenario.problem.tags:
         facts["problem"] += f" for the tags {listed(tags)}"
-    if glob := scenario.problem.discover:
+    if glob := discover_of(scenario.problem):
         facts["discover"] = f"up to {MAX_DISCOVERED} tags at a time that match {listed([glob])}"
-    if spec.zones:
-        facts["zones"] = listed(zone.name for zone in spec.zones)
+    if zones := zones_of(scenario):
+        facts["zones"] = listed(zone.name for zone in zones)
     click.echo(f"{source} is valid.")
     for name, fact in facts.items():
         click.echo(f"  {name:<14}{fact}")

@@ -4,12 +4,18 @@ from pathlib import Path
 import click
 
 from phimesh.cli import options
-from phimesh.errors import InputError, listed
-from phimesh.mqtt.broker import Broker, endpoint, login
-from phimesh.observe.page.settings import is_loopback
-from phimesh.testbed.folder import MAX_NODES, write_testbed
-from phimesh.testbed.names import service_names
-from phimesh.testbed.services import DOCKER_HOST, GRAFANA_PORT, PAGE_PORT, PAGE_TOKEN, SERVICE
+from phimesh.deploy.page.settings import is_loopback
+from phimesh.deploy.testbed.folder import MAX_NODES, write_testbed
+from phimesh.deploy.testbed.names import service_names
+from phimesh.deploy.testbed.services import (
+    DOCKER_HOST,
+    GRAFANA_PORT,
+    PAGE_PORT,
+    PAGE_TOKEN,
+    SERVICE,
+)
+from phimesh.engine.errors import InputError, listed
+from phimesh.engine.mqtt.broker import Broker, endpoint, login
 
 _LOGIN = "Any login goes in {}, as PHIMESH_USERNAME and PHIMESH_PASSWORD."
 

@@ -3,12 +3,13 @@ from pathlib import Path
 
 import click
 
-from phimesh.board import limits
-from phimesh.board.folder import write_folder
-from phimesh.board.settings import echo
 from phimesh.cli import options
-from phimesh.errors import InputError
-from phimesh.mqtt.broker import Broker, endpoint, login
+from phimesh.deploy.board import limits
+from phimesh.deploy.board.folder import write_folder
+from phimesh.deploy.board.settings import echo
+from phimesh.engine.errors import InputError
+from phimesh.engine.mqtt.broker import Broker, endpoint, login
+from phimesh.locate.scenario import sensors_of
 
 log = logging.getLogger("phimesh")
 USUAL_RATE_HZ = 20
@@ -44,10 +45,11 @@ def device(
     limits.check_size(scenario, scenario.require_node(name))
     is_new = write_folder(scenario, name, broker, out, password if write_password else None, force)
 
-    spec, sensor = scenario.spec, out / "sensor.py"
+    spec = scenario.spec
+    sensor = out / "sensor.py"
     function = "cost(t, x)" if spec.problem.kind == "python" else "read()"
     click.echo(f"Wrote node {name} of {spec.name} to {out}, for the broker {broker}.")
-    if scenario.sensors and name not in scenario.sensors:
+    if sensors_of(scenario) and name not in sensors_of(scenario):
         click.echo("The node is not in problem.sensors, so it only relays.")
     else:
         click.echo(f"Fill in {function} in {sensor}." if is_new else f"Kept your {sensor}.")
@@ -58,12 +60,13 @@ def device(
     if scenario.rounds is not None:
         why = "Remove `rounds` to go on." if spec.rounds else "The recording ends there."
         click.echo(f"The board stops after {scenario.rounds / spec.rate_hz:,.0f} s. {why}")
-    if name in scenario.devices and echo(scenario, name) is None:
+    if name in scenario.problem.devices and echo(scenario, name) is None:
         click.echo(
             "It cannot publish in the form of problem.live, so the monitor gets no readings."
         )
     if spec.rate_hz > USUAL_RATE_HZ:
         log.warning(
             "rate_hz: a board may not keep up %g rounds a second. Try %d, for all the nodes.",
-            *(spec.rate_hz, USUAL_RATE_HZ),
+            spec.rate_hz,
+            USUAL_RATE_HZ,
         )

@@ -5,13 +5,13 @@ from typing import Any
 import click
 
 from phimesh.cli import options
-from phimesh.errors import InputError, RunError, named
-from phimesh.faults.kinds import KINDS
-from phimesh.inputs.source import parse_assignments, parse_value
-from phimesh.launch.process import run_until_signalled
-from phimesh.mqtt.broker import Broker
-from phimesh.observe.operator import NO_ORDERS, Operator, Outcome, clearance, injection
-from phimesh.wire.status import Announcement, Order
+from phimesh.deploy.launch.process import run_until_signalled
+from phimesh.deploy.observe.operator import NO_ORDERS, Operator, Outcome, clearance, injection
+from phimesh.engine.errors import InputError, RunError, named
+from phimesh.engine.faults.kinds import KINDS
+from phimesh.engine.inputs.source import parse_assignments, parse_value
+from phimesh.engine.mqtt.broker import Broker
+from phimesh.engine.wire.status import Announcement, Order
 
 _LISTS = ("nodes", "links", "groups")
 

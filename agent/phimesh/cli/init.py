@@ -3,12 +3,12 @@ from pathlib import Path
 import click
 
 from phimesh.cli import options
-from phimesh.errors import InputError, suggest
-from phimesh.inputs.source import EXAMPLES, example_names
-from phimesh.results.claims import claim, writing_to
-from phimesh.results.ownership import is_plain_file
-from phimesh.scenario.bundle import input_files
-from phimesh.scenario.model import RawScenario
+from phimesh.engine.errors import InputError, suggest
+from phimesh.engine.inputs.source import EXAMPLES, example_names
+from phimesh.engine.scenario.bundle import input_files
+from phimesh.engine.scenario.model import RawScenario
+from phimesh.lab.results.claims import claim, writing_to
+from phimesh.lab.results.ownership import is_plain_file
 
 
 @click.command()
@@ -24,7 +24,8 @@ def init(example: str, show: bool, out: Path | None, force: bool) -> None:
         return
     if example not in example_names():
         raise InputError(f"there is no example {example!r}. {suggest(example, example_names())}")
-    folder, scenario = out or Path(), EXAMPLES / f"{example}.toml"
+    folder = out or Path()
+    scenario = EXAMPLES / f"{example}.toml"
     files = [scenario, *input_files(RawScenario.read(scenario).build())]
     # These are written to be edited, so their content cannot show whose they are.
     earlier = [path for file in files if is_plain_file(folder, path := folder / file.name)]

@@ -12,15 +12,15 @@ import click
 from click.core import ParameterSource
 
 from phimesh.cli.options import setting, together
-from phimesh.errors import InputError
-from phimesh.inputs.text import MEBIBYTE, read_text
-from phimesh.mqtt.broker import Broker
-from phimesh.observe.metrics import Exporter, PageAddress
-from phimesh.observe.page.settings import FloorPlan, PageSettings, is_loopback
-from phimesh.observe.watched import Watched
+from phimesh.deploy.observe.metrics import Exporter, PageAddress
+from phimesh.deploy.observe.watched import Watched
+from phimesh.deploy.page.settings import FloorPlan, PageSettings, is_loopback
+from phimesh.engine.errors import InputError
+from phimesh.engine.inputs.text import MEBIBYTE, read_text
+from phimesh.engine.mqtt.broker import Broker
 
 if TYPE_CHECKING:
-    from phimesh.observe.page.server import LivePage
+    from phimesh.deploy.page.server import LivePage
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -30,7 +30,8 @@ class OptionalPage:
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         self._page: LivePage | None = None
-        self._username, self._password = given["web_username"], _secret(given["web_password_file"])
+        self._username = given["web_username"]
+        self._password = _secret(given["web_password_file"])
         self._drawn_token: str | None = None
         context = click.get_current_context()
         if given["web_port"] is None:
@@ -38,12 +39,14 @@ class OptionalPage:
                 if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
                     raise InputError(f"--{name.replace('_', '-')}: needs --web-port. Add it.")
             return
-        from phimesh.observe.page import server
+        from phimesh.deploy.page import server
 
         self._page = context.with_resource(server.LivePage(self._settings(given)))
 
     def _settings(self, given: Mapping[str, Any]) -> PageSettings:
-        host, plan, extent = given["web_host"], given["web_plan"], given["web_plan_extent"]
+        host = given["web_host"]
+        plan = given["web_plan"]
+        extent = given["web_plan_extent"]
         token = _secret(given["web_token_file"]) if given["web_token_file"] else given["web_token"]
         if token is None and not is_loopback(host) and not given["web_no_token"]:
             token = self._drawn_token = secrets.token_urlsafe(18)

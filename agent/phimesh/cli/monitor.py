@@ -3,12 +3,12 @@ from pathlib import Path
 import click
 
 from phimesh.cli import live_page, options, verdicts, view
-from phimesh.launch.process import run_until_signalled
-from phimesh.mqtt.broker import Broker
-from phimesh.observe.metrics import Exporter, NetworkMetrics
-from phimesh.observe.monitor import Monitor
-from phimesh.observe.recording import Recording
-from phimesh.results.record import Record
+from phimesh.deploy.launch.process import run_until_signalled
+from phimesh.deploy.observe.metrics import Exporter, NetworkMetrics
+from phimesh.deploy.observe.monitor import Monitor
+from phimesh.engine.mqtt.broker import Broker
+from phimesh.lab.results.record import Record
+from phimesh.locate.observe.recording import Recording
 
 
 @click.command()
@@ -54,7 +54,7 @@ def monitor(
             summary = watcher.close()
             view.conclude(record, summary, report)
     if out is not None and watcher.restarts and report:
-        from phimesh.results.report import write_report
+        from phimesh.lab.results.report import write_report
 
         click.echo(f"Report of the run before the first restart: {write_report(out)}")
     if recording.path is not None:

@@ -3,12 +3,12 @@ import logging
 import click
 
 from phimesh.cli import options
-from phimesh.errors import InputError, named
-from phimesh.launch.process import real_host, run_until_signalled, serve, tallies_of
-from phimesh.machine import reserve_descriptors
-from phimesh.mqtt.broker import Broker
-from phimesh.protocol.agent import Options
-from phimesh.protocol.paces import new_agent
+from phimesh.deploy.launch.process import real_host, run_until_signalled, serve, tallies_of
+from phimesh.engine.errors import InputError, named
+from phimesh.engine.machine import reserve_descriptors
+from phimesh.engine.mqtt.broker import Broker
+from phimesh.engine.protocol.options import Options, flags_set
+from phimesh.engine.protocol.paces import new_agent
 
 log = logging.getLogger("phimesh")
 
@@ -56,7 +56,7 @@ def node(
             Options(
                 control=control,
                 scored=metrics_port is not None,
-                home_assistant=home_assistant,
+                flags=flags_set(home_assistant=home_assistant),
             ),
         )
         for name in names
@@ -64,7 +64,7 @@ def node(
 
     async def work() -> None:
         if metrics_port is not None:
-            from phimesh.observe.metrics import AgentMetrics, Exporter
+            from phimesh.deploy.observe.metrics import AgentMetrics, Exporter
 
             Exporter(metrics_host, metrics_port).show(AgentMetrics(tallies_of(agents)))
         log.info("starting %s of %s, on %s", named(names), scenario.spec.name, broker)
@@ -77,5 +77,8 @@ def node(
         x = ", ".join(f"{value:.4g}" for value in tally["x"][:6])
         log.info(
             "node %s stopped after %d rounds, at x = (%s)%s",
-            *(agent.name, tally["rounds"], x, refused and f"; messages dropped: {refused}"),
+            agent.name,
+            tally["rounds"],
+            x,
+            refused and f"; messages dropped: {refused}",
         )

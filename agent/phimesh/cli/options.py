@@ -8,11 +8,11 @@ from typing import Any
 
 import click
 
-from phimesh.errors import InputError
-from phimesh.inputs.source import parse_assignments
-from phimesh.inputs.text import MEBIBYTE, read_text
-from phimesh.mqtt.broker import Broker
-from phimesh.scenario.model import BuiltScenario, RawScenario
+from phimesh.engine.errors import InputError
+from phimesh.engine.inputs.source import parse_assignments
+from phimesh.engine.inputs.text import MEBIBYTE, read_text
+from phimesh.engine.mqtt.broker import Broker
+from phimesh.engine.scenario.model import BuiltScenario, RawScenario
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -82,7 +82,7 @@ def output(text: str, required: bool = False) -> Decorator:
 
 def held(out: Path | None, name: str = "") -> Path:
     """The command's folder, which no other may write to until it ends. By default, a new one."""
-    from phimesh.results.claims import hold, new_folder
+    from phimesh.lab.results.claims import hold, new_folder
 
     folder = out or new_folder(name)
     click.get_current_context().with_resource(hold(folder))
@@ -125,7 +125,7 @@ def for_agents(source: str, assignments: Sequence[str], endless: bool = False) -
     if endless:
         raw = replace(raw, keys={key: value for key, value in raw.keys.items() if key != "rounds"})
     scenario = raw.build()
-    for node, device in scenario.devices.items():
+    for node, device in scenario.problem.devices.items():
         if device.topic is None:
             raise InputError(
                 f"{source}: problem.live.topic: sensor {node} has no topic. Set that key, or "

@@ -3,9 +3,9 @@ from pathlib import Path
 import click
 
 from phimesh.cli import options, view
-from phimesh.results.claims import claim
-from phimesh.results.folder import write_json
-from phimesh.results.ownership import PAPER_FOLDER, experiments_in, results_in
+from phimesh.lab.results.claims import claim
+from phimesh.lab.results.folder import write_json
+from phimesh.lab.results.ownership import PAPER_FOLDER, experiments_in, results_in
 
 
 @click.command()
@@ -15,10 +15,10 @@ from phimesh.results.ownership import PAPER_FOLDER, experiments_in, results_in
 )
 def paper(out: Path, force: bool, quick: bool) -> None:
     """Run every experiment of the paper, and three more."""
-    from phimesh.paper.experiments import FULL, QUICK, run_experiments
-    from phimesh.paper.figures import plates
-    from phimesh.paper.findings import findings
-    from phimesh.results.page import Page
+    from phimesh.lab.paper.experiments import FULL, QUICK, run_experiments
+    from phimesh.lab.paper.figures import plates
+    from phimesh.lab.paper.findings import findings
+    from phimesh.lab.results.page import Page
 
     options.held(out)
     claim(out, ["findings.json", "report.html"], experiments_in(out) + results_in(out), force)

@@ -3,10 +3,10 @@ from pathlib import Path
 import click
 
 from phimesh.cli import options
-from phimesh.errors import InputError, listed
-from phimesh.results.claims import claim
-from phimesh.results.ownership import report_in
-from phimesh.results.salvage import cut_short_note, is_cut_short, salvage
+from phimesh.engine.errors import InputError, listed
+from phimesh.lab.results.claims import claim
+from phimesh.lab.results.ownership import report_in
+from phimesh.lab.results.salvage import cut_short_note, is_cut_short, salvage
 
 MAX_RUNS = 12
 
@@ -18,8 +18,8 @@ MAX_RUNS = 12
 @options.output("Where to write. By default the run's own folder, or a new one under runs/.")
 def report(folders: tuple[Path, ...], out: Path | None, force: bool) -> None:
     """Write the report of a run, or compare several. Figures also come as PNG and PDF."""
-    from phimesh.results.report import comparison_page, run_page
-    from phimesh.results.stored import damaged, load_run
+    from phimesh.lab.results.report import comparison_page, run_page
+    from phimesh.lab.results.stored import damaged, load_run
 
     if len(folders) > MAX_RUNS:
         raise InputError(f"at most {MAX_RUNS} runs can be compared. For more, use `phimesh sweep`.")

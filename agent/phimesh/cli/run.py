@@ -5,17 +5,17 @@ from pathlib import Path
 import click
 
 from phimesh.cli import live_page, options, verdicts, view
-from phimesh.errors import RunError, listed
-from phimesh.launch.private_broker import PrivateBroker
-from phimesh.launch.process import run_until_signalled
-from phimesh.launch.supervisor import Supervisor, plan_processes
-from phimesh.machine import reserve_descriptors
-from phimesh.mqtt.broker import Broker
-from phimesh.observe.metrics import AgentMetrics, Exporter, NetworkMetrics
-from phimesh.observe.operator import probe
-from phimesh.observe.recording import Recording
-from phimesh.results.record import Record
-from phimesh.results.verdicts import refuse_unknowable
+from phimesh.deploy.launch.private_broker import PrivateBroker
+from phimesh.deploy.launch.process import run_until_signalled
+from phimesh.deploy.launch.supervisor import Supervisor, plan_processes
+from phimesh.deploy.observe.metrics import AgentMetrics, Exporter, NetworkMetrics
+from phimesh.deploy.observe.operator import probe
+from phimesh.engine.errors import RunError, listed
+from phimesh.engine.machine import reserve_descriptors
+from phimesh.engine.mqtt.broker import Broker
+from phimesh.lab.results.record import Record
+from phimesh.lab.results.verdicts import refuse_unknowable
+from phimesh.locate.observe.recording import Recording
 
 
 @click.command()
@@ -73,7 +73,7 @@ def run(
         )
         spread = "one process" if processes == 1 else f"{processes} processes"
         click.echo(f"{scenario.spec.name}: {n} nodes in {spread}, on {where}", err=True)
-        if scenario.live is not None and broker is None:
+        if scenario.problem.live and broker is None:
             click.echo("To hear sensors that publish to your own broker, add --broker.", err=True)
         supervisor = Supervisor(
             record, server, processes, control, exporter is not None, home_assistant

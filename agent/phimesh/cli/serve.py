@@ -8,22 +8,23 @@ from typing import Any
 
 import click
 
-from phimesh.advice.sensors import grave_flaws
 from phimesh.cli import live_page, options, verdicts
-from phimesh.errors import InputError
-from phimesh.inputs.text import MEBIBYTE
-from phimesh.launch.process import run_until_signalled, tallies_of
-from phimesh.machine import reserve_descriptors
-from phimesh.mqtt.broker import Broker
-from phimesh.observe.metrics import AgentMetrics, Exporter, NetworkMetrics
-from phimesh.observe.monitor import Monitor
-from phimesh.protocol.agent import NodeAgent, Options
-from phimesh.results.claims import lock
-from phimesh.results.record import Record
-from phimesh.scenario.model import BuiltScenario
-from phimesh.service.archive import Archive
-from phimesh.service.service import Service
-from phimesh.service.state import StateFile
+from phimesh.deploy.launch.process import run_until_signalled, tallies_of
+from phimesh.deploy.observe.metrics import AgentMetrics, Exporter, NetworkMetrics
+from phimesh.deploy.observe.monitor import Monitor
+from phimesh.engine.errors import InputError
+from phimesh.engine.inputs.text import MEBIBYTE
+from phimesh.engine.machine import reserve_descriptors
+from phimesh.engine.mqtt.broker import Broker
+from phimesh.engine.protocol.agent import NodeAgent
+from phimesh.engine.protocol.options import Options, flags_set
+from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.lab.results.claims import lock
+from phimesh.lab.results.record import Record
+from phimesh.locate.advice.sensors import grave_flaws
+from phimesh.locate.service.archive import Archive
+from phimesh.locate.service.service import Service
+from phimesh.locate.service.state import StateFile
 
 _FOLDER: dict[str, Any] = {"type": click.Path(file_okay=False, path_type=Path), "metavar": "DIR"}
 
@@ -70,7 +71,7 @@ def serve(
     service = Service(
         load,
         broker,
-        Options(control=control, home_assistant=home_assistant, site=True),
+        Options(control=control, flags=flags_set(home_assistant=home_assistant, site=True)),
         partial(_watch, broker, page, exporter),
         StateFile(state) if state else None,
         Archive(record, record_limit * MEBIBYTE) if record else None,
@@ -82,11 +83,11 @@ def _load(source: str, assignments: Sequence[str], records: bool) -> BuiltScenar
     scenario = options.for_agents(source, ("timing=clocked", *assignments), endless=True)
     if flaws := list(grave_flaws(scenario)):
         raise InputError("\n".join(f"{source}: {flaw}" for flaw in flaws))
-    if records and scenario.live is None:
+    if records and not scenario.problem.live:
         raise InputError(f"--record: {source} has no [problem.live] table, so no readings come.")
     reserve_descriptors(len(scenario.nodes))
     verdicts.advise(scenario)
-    if scenario.live is not None and "rate_hz" not in scenario.raw.keys:
+    if scenario.problem.live and "rate_hz" not in scenario.raw.keys:
         verdicts.warn(
             ["rate_hz is 100 by default, which keeps a core busy. For rooms, set it to 5."]
         )

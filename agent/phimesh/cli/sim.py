@@ -4,27 +4,27 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from phimesh.advice.warnings import trials_advice
 from phimesh.cli import options, verdicts, view
-from phimesh.experiments.journal import Journal
-from phimesh.experiments.pool import LocalCores
-from phimesh.experiments.sweep import MAX_TRIALS, Case, Sweep
-from phimesh.experiments.tables import diverged, in_words, trial_notes, write_trials
-from phimesh.experiments.trials import trial_of
-from phimesh.results.claims import refuse_others_files
-from phimesh.results.folder import write_json
-from phimesh.results.ownership import results_in
-from phimesh.results.record import Record
-from phimesh.results.stored import load_run
-from phimesh.results.verdicts import refuse_unknowable, withheld
-from phimesh.scenario.bundle import as_recorded
-from phimesh.scenario.model import BuiltScenario
-from phimesh.sim.driver import horizon
-from phimesh.sim.engines import ENGINES, engine_named
-from phimesh.sim.single import Tallies
+from phimesh.engine.scenario.bundle import as_recorded
+from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.lab.advice.warnings import trials_advice
+from phimesh.lab.experiments.journal import Journal
+from phimesh.lab.experiments.pool import LocalCores
+from phimesh.lab.experiments.sweep import MAX_TRIALS, Case, Sweep
+from phimesh.lab.experiments.tables import diverged, in_words, trial_notes, write_trials
+from phimesh.lab.experiments.trials import trial_of
+from phimesh.lab.results.claims import refuse_others_files
+from phimesh.lab.results.folder import write_json
+from phimesh.lab.results.ownership import results_in
+from phimesh.lab.results.record import Record
+from phimesh.lab.results.stored import load_run
+from phimesh.lab.results.verdicts import refuse_unknowable, withheld
+from phimesh.lab.sim.driver import horizon
+from phimesh.lab.sim.engines import ENGINES, engine_named
+from phimesh.lab.sim.single import Tallies
 
 if TYPE_CHECKING:
-    from phimesh.results.style import Plate
+    from phimesh.lab.results.style import Plate
 
 TRIALS_FILES = "trials.csv", "trials.json", "trials.jsonl"
 engine_option = click.option(
@@ -98,7 +98,8 @@ def _with_trials(
     entries = journal.resume() if resumed else []
     sweep.follow(journal, entries)
     if (0, 0) in sweep.finished:
-        record, summary = Record(scenario), load_run(folder).summary
+        record = Record(scenario)
+        summary = load_run(folder).summary
         record.folder = folder  # whose files are already written
     else:
         record = Record(scenario, folder, force or resumed)
@@ -113,7 +114,7 @@ def _with_trials(
     drawn: list[Plate] = []
 
     def draw_report() -> None:
-        from phimesh.results.report import draw_ahead
+        from phimesh.lab.results.report import draw_ahead
 
         if report:
             drawn.extend(draw_ahead(folder))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from phimesh.advice.survey import Site
+from phimesh.locate.advice.survey import Site
 
 WIDTH = 7
 # One more sensor is suggested if it would bring the largest error down to this fraction.
@@ -23,7 +23,8 @@ def _short(value: float) -> str:
 def survey_lines(site: Site) -> Iterator[str]:
     if not site.mappable or not site.inside.any():
         return
-    errors, level = site.errors(), f", at z = {site.grid[0, 0, -1]:.3g}" * (site.dimension == 3)
+    errors = site.errors()
+    level = f", at z = {site.grid[0, 0, -1]:.3g}" * (site.dimension == 3)
     yield (
         f"The error to expect from one reading of each sensor, with noise of "
         f"{site.noise:g}{f' {site.unit}'.rstrip()}{level}:"

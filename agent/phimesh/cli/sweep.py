@@ -5,10 +5,11 @@ import click
 
 from phimesh.cli import options, verdicts, view
 from phimesh.cli.sim import engine_option
-from phimesh.errors import InputError, RunError
-from phimesh.experiments.cluster import workers_at
-from phimesh.experiments.sweep import Case, Sweep
-from phimesh.experiments.tables import (
+from phimesh.engine.errors import InputError, RunError
+from phimesh.engine.inputs.source import parse_value
+from phimesh.lab.experiments.cluster import workers_at
+from phimesh.lab.experiments.sweep import Case, Sweep
+from phimesh.lab.experiments.tables import (
     cost_failed,
     diagnosed,
     diverged,
@@ -17,7 +18,6 @@ from phimesh.experiments.tables import (
     trial_notes,
     write_tables,
 )
-from phimesh.inputs.source import parse_value
 
 
 def _values(text: str) -> list[Any]:
@@ -91,7 +91,7 @@ def sweep(
     for note in trial_notes(cases):
         click.echo(note)
 
-    from phimesh.experiments.plots import sweep_page
+    from phimesh.lab.experiments.plots import sweep_page
 
     click.echo(f"Report: {sweep_page(str(raw.keys['name']), cases).write(out)}")
     if useless := sum(all(trial.cost_failures == 1 for trial in case.trials) for case in cases):

@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
-from phimesh.advice.warnings import advice
-from phimesh.errors import ExpectationError, listed
-from phimesh.results.recovery import recovery_in_words
-from phimesh.results.verdicts import Verdicts, failed, in_words
-from phimesh.scenario.model import BuiltScenario
+from phimesh.engine.errors import ExpectationError, listed
+from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.lab.advice.warnings import advice
+from phimesh.lab.results.recovery import recovery_in_words
+from phimesh.lab.results.verdicts import Verdicts, failed, in_words
 
 MAX_FAULTS_SHOWN = 20
 
@@ -24,7 +24,8 @@ def advise(scenario: BuiltScenario) -> None:
 
 
 def show_faults(summary: Mapping[str, Any]) -> None:
-    faults, rounds = summary["faults"], summary["rounds"]
+    faults = summary["faults"]
+    rounds = summary["rounds"]
     if faults:
         click.echo("Faults:")
     for fault in faults[:MAX_FAULTS_SHOWN]:

@@ -20,12 +20,13 @@ from rich.table import Table
 from rich.text import Text
 
 from phimesh.cli.verdicts import show_outcome
-from phimesh.errors import RunError, listed
-from phimesh.results.notes import notes, solution_in_words
-from phimesh.results.record import Record
+from phimesh.engine.errors import RunError, listed
+from phimesh.lab.results.notes import notes, solution_in_words
+from phimesh.lab.results.record import Record
+from phimesh.locate.sensors.problem import discover_of
 
 if TYPE_CHECKING:
-    from phimesh.results.style import Plate
+    from phimesh.lab.results.style import Plate
 
 DRAW_SECONDS = 0.2
 LINE_SECONDS = 2.0
@@ -53,7 +54,8 @@ def catch_interruption() -> threading.Event:
 @contextlib.contextmanager
 def display() -> Iterator[Callable[[Callable[[], str], Callable[[], RenderableType]], None]]:
     """Gives a function to call often, with makers of a plain line and of a picture."""
-    on_terminal, started = sys.stderr.isatty(), time.monotonic()
+    on_terminal = sys.stderr.isatty()
+    started = time.monotonic()
     live = Live(console=Console(stderr=True), auto_refresh=False, transient=True)
     due = started + (0 if on_terminal else LINE_SECONDS)
 
@@ -81,7 +83,8 @@ def _bar(done: int, total: int | None, words: str) -> RenderableType:
 @contextlib.contextmanager
 def trial_progress(unit: str = "trials") -> Iterator[Callable[..., bool]]:
     """Gives a `progress(done, total)` that returns False once the user has interrupted."""
-    interrupted, started = catch_interruption(), time.monotonic()
+    interrupted = catch_interruption()
+    started = time.monotonic()
 
     def progress(done: int, total: int, what: str = "") -> bool:
         spent = timedelta(seconds=round(time.monotonic() - started))
@@ -94,12 +97,15 @@ def trial_progress(unit: str = "trials") -> Iterator[Callable[..., bool]]:
 
 
 def status_line(record: Record) -> str:
-    scorer, rounds = record.scorer, record.scenario.rounds
+    scorer = record.scorer
+    rounds = record.scenario.rounds
     if not scorer.rounds:
         return "waiting for the first rounds"
     words = [f"round {scorer.rounds:,}" + (f" of {rounds:,}" if rounds else "")]
     problem = record.scenario.problem
-    if not math.isfinite(scorer.latest["worst_error"]) and (problem.tags or not problem.discover):
+    if not math.isfinite(scorer.latest["worst_error"]) and (
+        problem.tags or not discover_of(problem)
+    ):
         mean = np.nanmean(scorer.x, axis=0)[:MAX_COLUMNS]
         words.append(f"x = ({', '.join(f'{value:.3g}' for value in mean)})")
     labels = {"worst_error": "error", "consensus_error": "consensus", "total_phi": "Σφ"}
@@ -136,7 +142,8 @@ def _axis(record: Record, k: int) -> str:
 
 
 def picture(record: Record) -> RenderableType:
-    scorer, scenario = record.scorer, record.scenario
+    scorer = record.scorer
+    scenario = record.scenario
     axes = list(scenario.problem.position)[:MAX_COLUMNS]
     table = Table(box=None, header_style="bold")
     for heading in ("node", "φ", *(_axis(record, k) for k in axes), "error", "avg regret"):
@@ -190,7 +197,7 @@ def conclude(
     if record.folder is not None and not report:
         click.echo(f"Folder: {record.folder}")
     elif record.folder is not None:
-        from phimesh.results.report import write_report
+        from phimesh.lab.results.report import write_report
 
         click.echo(f"Report: {write_report(record.folder, drawn=drawn)}")
 

@@ -1,0 +1,13 @@
+from typing import Literal
+
+from phimesh.engine.faults.base import Condition, Fault, Site, Trait
+
+
+class BrokerOutage(Fault):
+    """An outage: no node has a broker."""
+
+    kind: Literal["broker"]
+    traits = Trait.LOSES_MESSAGES | Trait.HOLDS_UP | Trait.SKIPS_ROUNDS
+
+    def afflict(self, condition: Condition, site: Site) -> None:
+        condition.has_broker = False

@@ -1,0 +1,28 @@
+from typing import Literal
+
+from phimesh.engine.core.draws import normals
+from phimesh.engine.core.messages import State
+from phimesh.engine.faults.base import Fate, LinkFault, ScenarioFacts, Site, Strike, Trait
+from phimesh.engine.field_types import NonNegative
+
+
+class LinkNoise(LinkFault):
+    """Gaussian noise on each coordinate of the decision that a receiver mixes."""
+
+    kind: Literal["noise"]
+    sd: NonNegative
+    traits = Trait.LOSES_SUMS
+
+    def flaw(self, facts: ScenarioFacts) -> str | None:
+        if facts.mixes_decision:
+            return None
+        return "this method mixes no decision to put noise on. Use a sensor fault."
+
+    def striker(self, site: Site) -> Strike:
+        draws = normals(site.seed, ("fault", site.key, site.place), site.codec.dimension)
+
+        def strike(message: State, fate: Fate) -> None:
+            noise = self.sd * draws[message.round]
+            fate.noise = noise if fate.noise is None else fate.noise + noise
+
+        return strike

@@ -1,0 +1,1 @@
+"""Experiments on one machine: the simulators, scoring, reports, sweeps and chaos."""

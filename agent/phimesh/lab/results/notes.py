@@ -1,0 +1,125 @@
+"""What a reader of a run's summary should be told in words."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from phimesh.deploy.estimate import SUSPICIONS
+from phimesh.engine.errors import listed
+from phimesh.lab.results.connectivity import LONG_ROUNDS
+from phimesh.locate.advice.residuals import POOR_FIT_ADVICE
+from phimesh.locate.estimate import DOUBTS
+
+MAX_COORDINATES = 12
+DRAINED_FRACTION = 0.5
+# A flag on fewer of the estimates than this is not worth a note.
+RARE_SHARE = 0.005
+
+
+def doubts(summary: dict[str, Any]) -> list[str]:
+    said = []
+    for name, one in summary.get("suspicions", {}).items():
+        words = one.get("detail") or SUSPICIONS.get(one["reason"])
+        said.append(f"Sensor {name} was suspect for {one['seconds']:g} s: {words}.")
+    meanings = {"lost": "no sensor saw the target", **DOUBTS}
+    for flag, share in summary.get("doubt", {}).items():
+        if share >= RARE_SHARE:
+            said.append(f"Doubt in {share:.0%} of the estimates ({flag}): {meanings.get(flag)}.")
+    return said
+
+
+_TUNE = ' Or set method.name = "trust-region", which has nothing to tune.'
+# What was seen; the cure for a method with a step; and the cure for trust-region.
+_DIAGNOSES = {
+    "diverged": (
+        "the decisions ran away",
+        "Lower method.step, or bound x with [constraint]." + _TUNE,
+        "The cost seems to have no least value. Bound x with [constraint].",
+    ),
+    "oscillating": (
+        "the decisions still swing at the end, or the nodes stay apart",
+        "Lower method.step, or raise method.smoothing if the values are noisy." + _TUNE,
+        "See that the nodes hear each other under [network] and the faults, and raise rounds.",
+    ),
+    "stalled": (
+        "the decisions were still on their way at the end, or never moved",
+        "Unless the optimum itself moves, raise method.step or rounds." + _TUNE,
+        "Raise rounds. If the cost is flat or has no value there, give another method.start.",
+    ),
+    "held_back": (
+        "the decisions press against the wall of the shrunk Ω, short of Ω's own",
+        "Lower method.shrink and method.smoothing." + _TUNE,
+        "",
+    ),
+    "failed_values": (
+        "many values of the cost failed",
+        'Each was taken as 0. Mend problem.cost, or set method.name = "trust-region", which '
+        "does without them.",
+        "Mend problem.cost, or narrow [constraint] to where it has values.",
+    ),
+}
+
+
+def diagnosis_in_words(reasons: Iterable[str], method: str) -> list[str]:
+    return [
+        f"Not solved ({reason}): {seen}. {untuned if method == 'trust-region' else tuned}"
+        for reason, (seen, tuned, untuned) in _DIAGNOSES.items()
+        if reason in reasons
+    ]
+
+
+def solution_in_words(solution: Sequence[float]) -> str:
+    more = len(solution) - MAX_COORDINATES
+    shown = ", ".join(f"{value:.6g}" for value in solution[:MAX_COORDINATES])
+    return f"({shown}{f', and {more} more' if more > 0 else ''})"
+
+
+def notes(summary: dict[str, Any]) -> list[str]:
+    nodes = summary["nodes"]
+    said = []
+    total = summary["total_phi"]
+    lost = (summary["messages"] or {}).get("lost")
+    if summary["mixing"] == "plain" and total is not None and total < DRAINED_FRACTION * len(nodes):
+        said.append(
+            f"The network collapsed: Σφ fell from {len(nodes)} to {total:.2g}. With plain mixing, "
+            f"each lost message{f' ({lost:,} here)' if lost else ''} takes its share of φ with it, "
+            "so the step α/φ grows until the decisions bounce between the walls of Ω. "
+            'mixing.kind = "robust" makes up for lost messages.'
+        )
+    if (apart := summary.get("disconnected_rounds") or 0) >= LONG_ROUNDS:
+        said.append(
+            f"The graphs did not connect the nodes for {apart:,} rounds on end, so each part "
+            "followed its own costs. Raise network.range, or add links."
+        )
+    if any(re.match(r"lie .*mode=", fault["description"]) for fault in summary["faults"]):
+        cure = "" if summary["mixing"] == "trimmed" else ' mixing.kind = "trimmed" bears liars.'
+        said.append(f"The nodes that lie are left out of the figures.{cure}")
+    said += diagnosis_in_words(summary.get("diagnosis") or (), summary["method"])
+    skips = summary["method"] == "trust-region"
+    for kind, words in (
+        ("cost", "The cost had no value" if skips else "The cost failed, and was taken as 0,"),
+        ("left_out", "The costs of silent nodes were left out of the sum"),
+        ("diverged", "The method diverged"),
+    ):
+        counts = {name: (node["failures"] or {}).get(kind) for name, node in nodes.items()}
+        if failed := [f"{name} ({count:,} times)" for name, count in counts.items() if count]:
+            said.append(f"{words} at these nodes: {listed(failed)}.")
+    if warned := [name for name, node in nodes.items() if (node["failures"] or {}).get("limits")]:
+        said.append(
+            f"The shared limits seem impossible to meet, say these nodes: {listed(warned)}."
+        )
+    skipped = dict(summary["skipped_readings"] or {})
+    if untimed := skipped.pop("bad_time", 0):
+        said.append(f"{untimed:,} readings had no sound time, and were timed by their arrival.")
+    if skipped:
+        reasons = ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in skipped.items())
+        said.append(f"Readings were skipped: {reasons}.")
+    live = {name: n["readings"] for name, n in nodes.items() if n.get("readings") is not None}
+    if silent := [name for name, outcomes in live.items() if not outcomes.get("accepted")]:
+        said.append(f"No valid reading came from these sensors: {listed(silent)}.")
+    if poor := [f"{name} ({n['poor_fit']:.2g})" for name, n in nodes.items() if n.get("poor_fit")]:
+        said.append(f"These sensors typically miss the estimate: {listed(poor)}. {POOR_FIT_ADVICE}")
+    said += doubts(summary)
+    if diverged := summary.get("trials", {}).get("diverged"):
+        said.append(f"{diverged} of the trials diverged. They are marked in trials.csv.")
+    return said

@@ -1,0 +1,182 @@
+"""The report of one run, and the comparison of several."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phimesh.lab.results import figures
+from phimesh.lab.results.notes import notes, solution_in_words
+from phimesh.lab.results.page import Page
+from phimesh.lab.results.recovery import recovery_in_words
+from phimesh.lab.results.stored import StoredRun, load_run
+from phimesh.lab.results.style import Plate, legend, line, log_scale, panels, shortened, styled
+from phimesh.lab.results.verdicts import Verdicts, in_words
+
+_DRIVERS = {"sim": "simulated", "run": "over MQTT", "monitor": "watched over MQTT"}
+_COMPARED = {
+    "worst_average_regret": ("Regret", "worst node's average regret R(t)/t"),
+    "worst_error": ("Error", "worst node's distance from the target"),
+    "consensus_error": ("Consensus", "farthest node's distance from the mean"),
+    "total_phi": ("Total φ", "Σφ"),
+}
+
+
+def _headlines(summary: dict[str, Any]) -> dict[str, object]:
+    return {
+        "rounds": summary["rounds"],
+        "worst average regret": summary["worst_average_regret"],
+        "worst RMSE": summary["worst_rmse"],
+        "share that misleads": summary.get("misled"),
+        "final error": summary.get("final_error"),
+        "objective": summary.get("objective"),
+        "average violation": summary.get("average_violation"),
+        "final violation": summary.get("final_violation"),
+        "last consensus error": summary["consensus_error"],
+        "last Σφ": summary["total_phi"],
+        "path variation": summary["path_variation"],
+        "rounds a second": summary["rounds_per_second"],
+        **summary.get("metrics", {}),
+    }
+
+
+def verdict_rows(verdicts: Verdicts) -> list[dict[str, object]]:
+    return [
+        {
+            "verdict": "pass" if verdict["passed"] else "FAIL",
+            "expectation": key,
+            "found": in_words(key, verdict),
+        }
+        for key, verdict in verdicts.items()
+    ]
+
+
+def _outcome(summary: dict[str, Any]) -> dict[str, list[dict[str, object]]]:
+    faults = [
+        {
+            "fault": fault["description"] + " (it really happened)" * fault.get("observed", 0),
+            "from round": fault["start"],
+            "to round": "the end" if fault["stop"] is None else fault["stop"],
+            "time to recover": recovery_in_words(fault, summary["rounds"]),
+        }
+        for fault in summary["faults"]
+    ]
+    return {"Expectations": verdict_rows(summary.get("expect", {})), "Faults": faults}
+
+
+def _tables(summary: dict[str, Any]) -> dict[str, list[dict[str, object]]]:
+    messages: dict[str, object] = {}
+    if counts := summary["messages"]:
+        messages = {
+            "sent (broadcasts)": counts["sent"],
+            "accepted (per link)": counts["accepted"],
+            "lost (per link)": counts["lost"],
+            "bytes sent": counts.get("bytes"),
+            "refused": sum(counts["refused"].values()),
+            **{f"refused as {reason}": count for reason, count in counts["refused"].items()},
+        }
+    trials = [
+        {"figure": key.replace("_", " "), **interval}
+        for key, interval in summary.get("trials", {}).get("figures", {}).items()
+    ]
+    columns = {"rounds": "rounds up", "average_regret": "average regret", "rmse": "RMSE"}
+    columns |= {"phi": "last φ", "offset": "learnt offset", "queries": "cost queries"}
+    columns |= {"noise": "learnt noise", "joined": "joined in round"}
+    nodes = summary["nodes"]
+    used = {key: text for key, text in columns.items() if any(n.get(key) for n in nodes.values())}
+    return {
+        "All trials, with 95% confidence intervals": trials,
+        "Messages": [
+            {"outcome": key, "count": count} for key, count in messages.items() if count is not None
+        ],
+        "Sensors, at the end": [_sensor_row(*one) for one in summary.get("sensors", {}).items()],
+        "Nodes": [
+            {"node": name, **{text: node.get(key) for key, text in used.items()}}
+            for name, node in nodes.items()
+        ],
+    }
+
+
+def _sensor_row(name: str, sensor: dict[str, Any]) -> dict[str, object]:
+    columns = {"rate": "readings a second", "age": "age (s)", "residual": "residual"}
+    columns |= {"noise": "noise", "offset": "offset", "shift": "from the file (m)"}
+    place = ", ".join(f"{one:z.2f}" for one in sensor.get("position") or ())
+    figures = {text: sensor.get(key) for key, text in columns.items()}
+    return {
+        "sensor": name,
+        **figures,
+        "learnt position": place or None,
+        "suspect": sensor.get("suspect"),
+    }
+
+
+def _driven(summary: dict[str, Any]) -> str:
+    if summary.get("engine") == "agents":
+        return "real agents in virtual time"
+    return str(_DRIVERS.get(summary["driver"], summary["driver"]))
+
+
+def run_page(run: StoredRun) -> Page:
+    summary = run.summary
+    subtitle = (
+        f"{len(summary['nodes'])} nodes, {_driven(summary)} · "
+        f"{summary['method']} · {summary['mixing']} mixing"
+    )
+    if "trials" in summary:
+        subtitle += f" · the figures show the first of {summary['trials']['count']} trials"
+    plates = figures.plates(run)
+    return Page(
+        summary["name"],
+        subtitle,
+        plates,
+        _headlines(summary),
+        notes(summary)
+        + [f"The solution is {solution_in_words(x)}." for x in [summary.get("solution")] if x],
+        _tables(summary),
+        _outcome(summary),
+    )
+
+
+def _labels(runs: Sequence[StoredRun]) -> list[str]:
+    names = [run.folder.resolve().name for run in runs]
+    return names if len(set(names)) == len(names) else [str(run.folder) for run in runs]
+
+
+def _compared(runs: Sequence[StoredRun]) -> Iterator[Plate]:
+    for column, (title, label) in _COMPARED.items():
+        figure, (axes,) = panels()
+        for k, (name, run) in enumerate(zip(shortened(_labels(runs)), runs, strict=True)):
+            if np.isfinite(run.series[column]).any():
+                line(axes, k, run.series["time"], run.series[column], name, linewidth=0.9)
+        if axes.get_lines():
+            axes.set(xlabel="time (s)", ylabel=label)
+            if column != "total_phi":
+                log_scale(axes)
+            legend(figure, [axes])
+            yield Plate(column.replace("_", "-"), title, "", figure)
+
+
+def comparison_page(runs: Sequence[StoredRun]) -> Page:
+    labelled = list(zip(_labels(runs), (run.summary for run in runs), strict=True))
+    table = [
+        {"run": name, "method": s["method"], "mixing": s["mixing"], **_headlines(s)}
+        for name, s in labelled
+    ]
+    remarks = [f"{name}: {note}" for name, summary in labelled for note in notes(summary)]
+    return Page("Comparison", f"{len(runs)} runs", _compared(runs), {}, remarks, {"Runs": table})
+
+
+def draw_ahead(folder: Path) -> list[Plate]:
+    """The slow part of a report, which does not wait on the other trials."""
+    with styled():
+        plates = list(figures.plates(load_run(folder)))
+    for plate in plates:
+        _ = plate.png  # rendered now, and kept
+    return plates
+
+
+def write_report(folder: Path, figure_files: bool = False, drawn: Sequence[Plate] = ()) -> Path:
+    page = run_page(load_run(folder))
+    page.plates = drawn or page.plates
+    return page.write(folder, figure_files)

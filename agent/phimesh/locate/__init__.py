@@ -1,0 +1,1 @@
+"""Locating tags from real sensors: the tracker, rooms and Home Assistant."""

@@ -1,0 +1,54 @@
+"""Telling the log of suspect sensors and of doubt that lasts, without flooding it."""
+
+import logging
+import math
+
+from phimesh.deploy.estimate import Estimate
+from phimesh.engine.errors import listed
+from phimesh.locate.estimate import DOUBTS
+
+log = logging.getLogger("phimesh")
+LASTING_SECONDS = 5.0
+QUIET_SECONDS = 60.0
+
+
+class Alarms:
+    """Hears one node's estimates."""
+
+    def __init__(self, node: str, doubts: bool) -> None:
+        self._node = node
+        self._doubts = doubts
+        self._named = False
+        self._since: dict[str, float] = {}
+        self._said_at: dict[str, float] = {}
+
+    def hear(self, estimate: Estimate) -> None:
+        time = estimate.time
+        suspect = estimate.suspect
+        if suspect and estimate.sensor and not self._named and self._may_say(suspect, time):
+            self._named = True
+            log.warning(
+                "sensor %s is suspect from %.1f s: %s",
+                self._node,
+                time,
+                estimate.sensor.complaint(),
+            )
+        elif self._named and not suspect:
+            self._named = False
+            log.warning("sensor %s is no longer suspected, from %.1f s", self._node, time)
+        reasons = estimate.doubt if self._doubts and not estimate.lost else ()
+        if any(part.place for part in estimate.by_tag(())):  # a room needs no fixed position
+            reasons = tuple(why for why in reasons if why not in ("too_few_sensors", "ambiguous"))
+        self._since = {reason: self._since.get(reason, time) for reason in reasons}
+        for reason, since in self._since.items():
+            if time - since > LASTING_SECONDS and self._may_say(reason, time):
+                self._since[reason] = math.inf
+                tags = [t for t, own in estimate.tags.items() if reason in own.doubt]
+                of = f" of {listed(tags)}" if tags else ""
+                log.warning("node %s doubts its estimate%s: %s", self._node, of, DOUBTS[reason])
+
+    def _may_say(self, what: str, time: float) -> bool:
+        if abs(time - self._said_at.get(what, -math.inf)) < QUIET_SECONDS:
+            return False
+        self._said_at[what] = time
+        return True

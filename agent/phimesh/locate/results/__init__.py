@@ -1,0 +1,1 @@
+"""What a run's folder and report hold of sensors and estimates."""

@@ -1,0 +1,215 @@
+"""The part of a run's record that is about sensors and estimates."""
+
+import csv
+import time
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from phimesh.deploy.estimate import Estimate, SensorState
+from phimesh.engine.core.decision import SETTLING_SECONDS
+from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.lab.results.folder import cell
+from phimesh.lab.results.rows import Block
+from phimesh.locate.advice.alarms import Alarms
+from phimesh.locate.advice.residuals import Residuals, usual_noise
+from phimesh.locate.estimate import from_json
+from phimesh.locate.results.misled import Misled
+from phimesh.locate.scenario import plan_of, sensors_of
+from phimesh.locate.sensors.problem import Sensors, discover_of
+from phimesh.locate.tables.recordings import LONG, SCALED
+from phimesh.locate.tracking.register import MAX_DISCOVERED
+
+ESTIMATES_FILE = "estimates.csv"
+MAX_WAITING_ROWS = 1000
+# A sensor that behaves again is still named in the summary if it was left out for this long.
+SUSPECT_SECONDS = 3.0
+# Where the tracker finds the fit poor this often, the summary says by how much each sensor misses.
+POOR_FIT_SHARE = 0.25
+
+
+class SensingRecord:
+    def __init__(self, scenario: BuiltScenario, folder: Path | None) -> None:
+        self.estimates: dict[str, Estimate] = {}
+        """Each node's latest estimate, as on its topic."""
+        self.logs_suspects = False
+        """For drivers whose nodes have no log of their own."""
+        self._scenario = scenario
+        problem = scenario.problem
+        models = problem.models if isinstance(problem, Sensors) else ()
+        self._residuals = [Residuals(model) for model in models]
+        self._coordinates = scenario.coordinates
+        self._alarms: dict[str, Alarms] = {}
+        self._left_out = defaultdict[str, Counter[str]](Counter)  # estimates, by node and reason
+        self._complaints: dict[str, str] = {}
+        self._misled = Misled(scenario)
+        self._flags: Counter[str] = Counter()
+        self._rows: list[list[object]] = []
+        self._file = folder / ESTIMATES_FILE if folder and scenario.estimate_stride else None
+        if self._file:
+            axes = [f"{name}{k + 1}" for name in ("x", "sd") for k in range(self._coordinates)]
+            zone = ["zone", "zone_probability"] if plan_of(scenario) else []
+            self._rows.append(["time", "node", "tag", *axes, "lost", "doubt", *zone])
+            self._write("w")
+
+    @property
+    def suspects(self) -> dict[str, str]:
+        """The sensors that are left out at present, and why."""
+        return {node: e.suspect for node, e in self.estimates.items() if e.suspect}
+
+    def sensors(self) -> dict[str, SensorState]:
+        """What each node last said of its own sensor. One that only relays has none."""
+        latest = self.estimates.copy()
+        named = sensors_of(self._scenario)
+        order = dict.fromkeys([*self._scenario.nodes, *latest])
+        states = ((node, latest[node].sensor) for node in order if node in latest)
+        return {node: own for node, own in states if own and (node in named or own.age is not None)}
+
+    def add_published(self, node: str, fields: object) -> None:
+        """Take an estimate from the broker, or raise `ValueError`."""
+        problem = self._scenario.problem
+        most = MAX_DISCOVERED if discover_of(problem) else 0
+        self.add_estimate(node, from_json(fields, problem.tags, self._coordinates, most))
+
+    def add_estimate(self, node: str, estimate: Estimate) -> None:
+        """About ten come from each node each second."""
+        every = self._scenario.spec.record_every
+        before = self.estimates.get(node)
+        written = before is None or estimate.round // every != before.round // every
+        self.estimates[node] = estimate
+        tags = self._scenario.problem.tags
+        discover = getattr(self._scenario.spec.problem, "discover", None)
+        self._misled.add(estimate)
+        if estimate.suspect and estimate.sensor:
+            self._complaints[node] = estimate.sensor.complaint()
+            self._left_out[node][estimate.suspect] += 1
+        if self.logs_suspects:
+            if node not in self._alarms:
+                self._alarms[node] = Alarms(node, doubts=False)
+            self._alarms[node].hear(estimate)
+        for part in estimate.by_tag(tags):
+            lost = part.lost
+            doubt = part.doubt
+            if estimate.time >= SETTLING_SECONDS:
+                self._flags["all"] += 1
+                if lost or doubt:
+                    self._flags.update(["flagged", *(["lost"] if lost else doubt)])
+            if self._file and written:
+                tag = part.tag if len(tags) > 1 or discover else None
+                self._rows.append([part.time, *map(cell, (node, tag, *part.to_row()))])
+        if len(self._rows) >= MAX_WAITING_ROWS:
+            self._write()
+
+    def _write(self, mode: str = "a") -> None:
+        if self._file and self._rows:
+            with self._file.open(mode, encoding="utf-8", newline="") as file:
+                csv.writer(file, lineterminator="\n").writerows(self._rows)
+            self._rows.clear()
+
+    def add_block(self, block: Block) -> None:
+        self._write()
+        problem = self._scenario.problem
+        rate_hz = self._scenario.spec.rate_hz
+        if not isinstance(problem, Sensors) or problem.recordings is None:
+            return
+        first, last = block.rounds[[0, -1]] / rate_hz
+        places = block.x.reshape(*block.x.shape[:2], problem.count, -1)
+        for k, (times, values) in enumerate(problem.recordings):
+            node, tag = divmod(k, problem.count)
+            span = slice(*times.searchsorted([max(first, SETTLING_SECONDS), last]))
+            rows = np.minimum(
+                block.rounds.searchsorted(times[span] * rate_hz), len(block.rounds) - 1
+            )
+            self._residuals[node].add(values[span], places[rows, node, tag])
+
+    def _seconds_left_out(self, node: str) -> float:
+        each = (self._scenario.estimate_stride or 0) / self._scenario.spec.rate_hz
+        return self._left_out[node].total() * each
+
+    def _suspect(self, node: str) -> dict[str, Any] | None:
+        seconds = self._seconds_left_out(node)
+        still = bool(self.estimates[node].suspect)
+        if not still and seconds < SUSPECT_SECONDS:
+            return None
+        reason = self._left_out[node].most_common(1)[0][0]
+        return {
+            "reason": reason,
+            "seconds": round(seconds, 1),
+            "at_the_end": still,
+            "detail": self._complaints[node],
+        }
+
+    def _share(self, flag: str) -> float:
+        return self._flags[flag] / max(self._flags["all"], 1)
+
+    def figures(self) -> dict[str, float | None]:
+        return {"misled": self._misled.share()} if self._scenario.estimate_stride else {}
+
+    def close(self) -> dict[str, Any]:
+        """The top-level keys that this adds to the summary. It may be called more than once."""
+        self._write()
+        suspects = {node: why for node in self.estimates if (why := self._suspect(node))}
+        shares = {flag: self._share(flag) for flag in self._flags if flag not in ("all", "flagged")}
+        return {
+            "sensors": {name: own._asdict() for name, own in self.sensors().items()},
+            "suspects": sorted(suspects),
+            "suspicions": suspects,
+            "flagged": self._share("flagged") if self._flags["all"] else None,
+            "doubt": shares,
+        }
+
+    def of_node(self, i: int, tally: Mapping[str, Any]) -> dict[str, Any]:
+        """The keys that this adds to node i's part of the summary."""
+        nodes = self._scenario.nodes
+        latest = self.estimates.get(nodes[i]) if i < len(nodes) else None
+        residuals = poor_fit = None
+        if i < len(self._residuals):
+            residuals = self._residuals[i].percentiles()
+            if not latest or self._share("poor_fit") > POOR_FIT_SHARE:
+                noise = (latest and latest.noise) or usual_noise(self._scenario)
+                poor_fit = self._residuals[i].poor_fit(noise)
+        return {
+            "residuals": residuals or tally.get("residuals"),
+            "poor_fit": poor_fit or tally.get("poor_fit"),
+            "readings": tally.get("readings"),
+            "offset": latest.offset if latest else tally.get("offset"),
+            "noise": latest and latest.noise,
+        }
+
+    def layout(self) -> dict[str, Any]:
+        """What a map needs of the scenario."""
+        scenario = self._scenario
+        problem = self._scenario.problem
+        placed = (
+            getattr(scenario.spec.problem, "layout", "") != "coefficients" and self._coordinates > 1
+        )
+        return {
+            "position": list(problem.position),
+            "sensors": {
+                name: row.coordinates.tolist()
+                for name, row in sensors_of(scenario).items()
+                if placed and len(row.coordinates)
+            },
+            "tags": list(problem.tags),
+            "kind": scenario.spec.problem.kind,
+        }
+
+
+class ReadingsLog:
+    """Live readings as a CSV file that replays."""
+
+    def __init__(self, file: TextIO, scenario: BuiltScenario) -> None:
+        self._writer = csv.writer(file, lineterminator="\n")
+        # The readings are already scaled, and the sensors file must not scale them again.
+        self._mark = [1] * any(row.rescales for row in sensors_of(scenario).values())
+        tag = ["tag"] * bool(scenario.problem.tags or discover_of(scenario.problem))
+        self._writer.writerow([*LONG, *tag, *[SCALED] * len(self._mark)])
+
+    def add(self, node: str, tag: str | None, value: float, taken_at: float | None = None) -> None:
+        named = [] if tag is None else [cell(tag)]
+        self._writer.writerow(
+            [f"{taken_at or time.time():.3f}", cell(node), value, *named, *self._mark]
+        )

@@ -1,0 +1,1 @@
+"""The `@site` topics, on which one node speaks for all, and Home Assistant."""

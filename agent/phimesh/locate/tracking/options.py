@@ -1,0 +1,89 @@
+"""The keys of the `information` method, built into its options."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from phimesh.engine.core.network import Network
+from phimesh.engine.core.sets import Constraint
+from phimesh.engine.core.sets.repeated import Repeated
+from phimesh.engine.errors import InputError
+from phimesh.engine.problem.base import Problem
+from phimesh.engine.scenario.schema import Spec
+from phimesh.engine.scenario.wiring import MAX_MEMBERS
+from phimesh.locate.rooms.keys import build_zones, zones_in
+from phimesh.locate.rooms.plan import Plan
+from phimesh.locate.sensors.kinds import SensorsSpec
+from phimesh.locate.sensors.models import Placed, linearised
+from phimesh.locate.sensors.problem import Sensors, discover_of
+from phimesh.locate.tracking.setup import SensorPriors, Setup
+
+MAX_DIMENSION = 30
+# The tracker's constants suit sites up to this wide, in metres. They grow with a wider one.
+WIDEST_SITE = 200.0
+# Where x is not a place, half of Ω stands for this many metres.
+USUAL_HALF_WIDTH = 5.0
+# In metres: how far off a position is that was taken with a tape measure.
+TAPE_MEASURE = 0.03
+# A phone that sleeps is silent for half a minute, and a home should know within one that it left.
+AWAY_SECONDS = 50.0
+FORGET_SECONDS = 7 * 86_400.0
+
+
+def tracker_options(
+    spec: Spec, problem: Problem, omega: Constraint, network: Network
+) -> dict[str, Any]:
+    keys = spec.problem
+    coordinates = problem.dimension // (len(problem.tags) or 1)
+    one = omega.one if isinstance(omega, Repeated) else omega
+    if coordinates > MAX_DIMENSION:
+        raise InputError(
+            f"method.name: information keeps a matrix, so x may have {MAX_DIMENSION} "
+            "coordinates at most. Use zeroth-order."
+        )
+    models = problem.models if isinstance(problem, Sensors) else ()
+    positions = [model.position for model in models if isinstance(model, Placed)]
+    length = float(one.half_widths.mean()) / USUAL_HALF_WIDTH
+    if positions:
+        across = math.hypot(*np.ptp(positions, axis=0))
+        length = 2.0 ** round(math.log2(max(across / WIDEST_SITE, 1)))
+    calibrate = getattr(keys, "calibrate", False)
+    priors = SensorPriors(
+        first_noise=0.2 * length, least_noise=0.01 * length, own_offset=calibrate * length
+    )
+    if isinstance(keys, SensorsSpec):
+        if keys.query_noise:
+            raise InputError(
+                "problem.query_noise: information works from a sensor's readings, which have "
+                'their own noise. Remove it, or add a fault of the kind "sensor".'
+            )
+        priors = keys.priors(length, models, one)
+    position_sd = None
+    if isinstance(problem, Sensors) and positions:
+        usual = TAPE_MEASURE * length * priors.locates_sensors
+        position_sd = np.array([usual if sd is None else sd for sd in problem.position_sd])
+    setup = Setup(
+        omega=one,
+        priors=priors,
+        sensors=tuple(network.nodes),
+        relays=problem.relays if isinstance(problem, Sensors) else frozenset(),
+        tags=problem.tags or ("",),
+        discover=discover_of(problem),
+        forget=getattr(keys, "forget", None) or FORGET_SECONDS,
+        away=getattr(keys, "away", None) or AWAY_SECONDS,
+        model=linearised(models, one) if models else None,
+        positions=np.array(positions) if positions else None,
+        position_sd=position_sd,
+        convex=not isinstance(keys, SensorsSpec) or keys.layout == "coefficients",
+        length=length,
+        noise=spec.method.noise,
+        acceleration=spec.method.acceleration,
+        huber=getattr(keys, "huber", None),
+        stale=getattr(keys, "stale", None),
+        period=max(network.period, MAX_MEMBERS.bit_length() * spec.network.rewire),
+        joiners=MAX_MEMBERS * spec.network.rewire,
+    )
+    zones = zones_in(spec)
+    plan = Plan(build_zones(zones, one), one, length) if zones else None
+    return {"setup": setup, "plan": plan}

@@ -1,0 +1,1 @@
+"""Methods and problems for costs that can be asked at any x: the paper's, and `trust-region`."""

@@ -1,0 +1,1 @@
+"""The update rules of the paper, its extensions and its baselines."""
