@@ -32,4 +32,9 @@ LOCATE = Application(
     tables={"zones": "rooms.keys:ZonesTable"},
     flags=("home_assistant", "site"),
 )
-APPLICATIONS = OPTIMISE, LOCATE
+PLANTS = Application(
+    "phimesh.plants",
+    problems={"plant": "kind:PLANT"},
+    methods={"extremum-seeking": "seeking.method:ExtremumSeeking"},
+)
+APPLICATIONS = OPTIMISE, LOCATE, PLANTS

@@ -1,5 +1,5 @@
 # For `promtool test rules`. A check with no exp_alerts expects none.
-rule_files: [../../dashboards/prometheus/alerts.yml]
+rule_files: [../../../dashboards/prometheus/alerts.yml]
 evaluation_interval: 1s
 tests:
   - name: one node falls silent, one agent stops answering, and one only blinks

@@ -60,8 +60,7 @@ def test_limits_that_cannot_be_met_bring_one_warning_and_multipliers_stop_at_a_c
             super().update(now, mixed)
             multipliers.append(self.details()["multipliers"])
 
-    options = {"dual_pace": 5, "resolution": None}
-    method = {"name": Watched, "schedule": "constant", "step": 0.01, "options": options}
+    method = {"name": Watched, "schedule": "constant", "step": 0.01, "dual_pace": 5}
     keys = {"rounds": 1500, "network": {"nodes": 2}, "constraint": {"kind": "none"}}
     scenario = shared(lambda node, t, x: [x[0] + 9, 9 - x[0], -1], method=method, **keys)
     figures = phimesh.simulate(scenario).summary
