@@ -22,6 +22,27 @@ def plan_of(scenario: BuiltScenario) -> Plan | None:
     return scenario.config.setting.options["plan"] if zones_of(scenario) else None
 
 
+def has_position(scenario: BuiltScenario) -> bool:
+    """False where only each receiver's room is known. x then has one idle coordinate a tag."""
+    return not isinstance(scenario.problem, Sensors) or scenario.problem.has_position
+
+
+def room_names(scenario: BuiltScenario) -> list[str]:
+    """The zones that the scenario and its files name. More may be taught while it runs."""
+    drawn = [zone.name for zone in zones_of(scenario)]
+    of_receivers = [row.zone for row in sensors_of(scenario).values() if row.zone]
+    return list(dict.fromkeys([*drawn, *of_receivers]))
+
+
+def has_rooms(scenario: BuiltScenario) -> bool:
+    """Whether its estimates have a zone."""
+    return bool(room_names(scenario))
+
+
+def can_be_taught(scenario: BuiltScenario) -> bool:
+    return scenario.spec.problem.kind == "rssi" and has_rooms(scenario)
+
+
 def has_site(scenario: BuiltScenario) -> bool:
     """Whether its nodes always publish under `@site`."""
-    return bool(zones_of(scenario) or discover_of(scenario.problem))
+    return has_rooms(scenario) or bool(discover_of(scenario.problem))

@@ -91,6 +91,7 @@ class Sensors(Problem):
     """What every command should say of the files."""
     rows: Mapping[str, SensorRow] = field(default_factory=dict)
     """Of the sensors file."""
+    has_position: bool = True
 
     def __post_init__(self) -> None:
         self.count = len(self.tags) or 1

@@ -24,6 +24,7 @@ class SensorRow:
     overrides: dict[str, str | float]  # of [problem.live], for this sensor
     cells: dict[str, Any]  # for a user's misfit
     position_sd: float | None = None
+    zone: str | None = None
 
     @property
     def rescales(self) -> bool:
