@@ -1,15 +1,16 @@
 import logging
 from pathlib import Path
+from typing import Any
 
 import click
 
 from phimesh.cli import options
 from phimesh.deploy.board import limits
 from phimesh.deploy.board.folder import write_folder
-from phimesh.deploy.board.settings import echo
+from phimesh.deploy.board.settings import OWN_COST, settings
 from phimesh.engine.errors import InputError
 from phimesh.engine.mqtt.broker import Broker, endpoint, login
-from phimesh.locate.scenario import sensors_of
+from phimesh.engine.scenario.model import BuiltScenario
 
 log = logging.getLogger("phimesh")
 USUAL_RATE_HZ = 20
@@ -43,16 +44,18 @@ def device(
     limits.check_keys(raw.validate(), raw.origin)
     scenario = raw.build()
     limits.check_size(scenario, scenario.require_node(name))
-    is_new = write_folder(scenario, name, broker, out, password if write_password else None, force)
+    sensor = _sensor_settings(scenario, name)
+    text = settings(scenario, name, broker, sensor)
+    is_new = write_folder(scenario, text, out, password if write_password else None, force)
 
     spec = scenario.spec
-    sensor = out / "sensor.py"
+    file = out / "sensor.py"
     function = "cost(t, x)" if spec.problem.kind == "python" else "read()"
     click.echo(f"Wrote node {name} of {spec.name} to {out}, for the broker {broker}.")
-    if sensors_of(scenario) and name not in sensors_of(scenario):
+    if sensor.get("RELAY"):
         click.echo("The node is not in problem.sensors, so it only relays.")
     else:
-        click.echo(f"Fill in {function} in {sensor}." if is_new else f"Kept your {sensor}.")
+        click.echo(f"Fill in {function} in {file}." if is_new else f"Kept your {file}.")
     click.echo("Copy the files to the board, or try them here: micropython main.py")
     click.echo("The board injects none of the scenario's faults, and takes no orders.")
     if username and not (out / "login.py").exists():
@@ -60,7 +63,7 @@ def device(
     if scenario.rounds is not None:
         why = "Remove `rounds` to go on." if spec.rounds else "The recording ends there."
         click.echo(f"The board stops after {scenario.rounds / spec.rate_hz:,.0f} s. {why}")
-    if name in scenario.problem.devices and echo(scenario, name) is None:
+    if name in scenario.problem.devices and sensor["ECHO"] is None:
         click.echo(
             "It cannot publish in the form of problem.live, so the monitor gets no readings."
         )
@@ -70,3 +73,12 @@ def device(
             spec.rate_hz,
             USUAL_RATE_HZ,
         )
+
+
+def _sensor_settings(scenario: BuiltScenario, node: str) -> dict[str, Any]:
+    if scenario.spec.problem.kind == "python":
+        return OWN_COST
+    # The other kinds that a board runs are this application's, so it is there.
+    from phimesh.locate.board import sensor_settings
+
+    return sensor_settings(scenario, node)

@@ -2,6 +2,7 @@ import asyncio
 import os
 import signal
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from phimesh.cli import live_page, options, verdicts
 from phimesh.deploy.launch.process import run_until_signalled, tallies_of
 from phimesh.deploy.observe.metrics import AgentMetrics, Exporter, NetworkMetrics
 from phimesh.deploy.observe.monitor import Monitor
+from phimesh.deploy.service import Companion, Request, Service, ServiceSeam, Work
+from phimesh.engine.applications import asked_for, at_seam, installed
 from phimesh.engine.errors import InputError
 from phimesh.engine.inputs.text import MEBIBYTE
 from phimesh.engine.machine import reserve_descriptors
@@ -21,10 +24,6 @@ from phimesh.engine.protocol.options import Options, flags_set
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.results.claims import lock
 from phimesh.lab.results.record import Record
-from phimesh.locate.advice.sensors import grave_flaws
-from phimesh.locate.service.archive import Archive
-from phimesh.locate.service.service import Service
-from phimesh.locate.service.state import StateFile
 
 _FOLDER: dict[str, Any] = {"type": click.Path(file_okay=False, path_type=Path), "metavar": "DIR"}
 
@@ -63,31 +62,45 @@ def serve(
     """Run all the nodes in one process, without end. SIGHUP reloads the scenario."""
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # it is about to be read anyway
-    load = partial(_load, source, assignments, record is not None)
-    scenario = load()
+    read = partial(options.for_agents, source, ("timing=clocked", *assignments), endless=True)
+    scenario = read()
+    flags = flags_set(home_assistant=home_assistant, site=_has_site(scenario))
+    seams: list[ServiceSeam] = at_seam("service", asked_for(scenario.raw.keys, flags))
+    request = Request(broker, state, record, record_limit * MEBIBYTE)
+    companions = [seam.companion(request) for seam in seams]
+    check = partial(_checked, companions=companions, records=record is not None)
+    check(scenario)
     exporter = Exporter(metrics_host, metrics_port) if metrics_port else None
     for folder in {folder.resolve(): folder for folder in (state, record) if folder}.values():
         _take(folder)
     service = Service(
-        load,
+        lambda: check(read()),
         broker,
-        Options(control=control, flags=flags_set(home_assistant=home_assistant, site=True)),
-        partial(_watch, broker, page, exporter),
-        StateFile(state) if state else None,
-        Archive(record, record_limit * MEBIBYTE) if record else None,
+        Options(control=control, flags=flags),
+        [*companions, _Watcher(broker, page, exporter)],
     )
     run_until_signalled(service.run(scenario))
 
 
-def _load(source: str, assignments: Sequence[str], records: bool) -> BuiltScenario:
-    scenario = options.for_agents(source, ("timing=clocked", *assignments), endless=True)
-    if flaws := list(grave_flaws(scenario)):
-        raise InputError("\n".join(f"{source}: {flaw}" for flaw in flaws))
+def _has_site(scenario: BuiltScenario) -> bool:
+    """The `@site` topics say where something is, which a plant's settings do not."""
+    is_offered = any("site" in application.flags for application in installed())
+    return is_offered and scenario.spec.problem.kind != "plant"
+
+
+def _checked(
+    scenario: BuiltScenario, companions: Sequence[Companion], records: bool
+) -> BuiltScenario:
+    origin = scenario.raw.origin
+    for companion in companions:
+        companion.check(scenario)
     if records and not scenario.problem.live:
-        raise InputError(f"--record: {source} has no [problem.live] table, so no readings come.")
+        raise InputError(f"--record: {origin} has no [problem.live] table, so no readings come.")
+    if records and not _has_site(scenario):
+        raise InputError("--record: a plant's readings are not kept here. Use `phimesh run`.")
     reserve_descriptors(len(scenario.nodes))
     verdicts.advise(scenario)
-    if scenario.problem.live and "rate_hz" not in scenario.raw.keys:
+    if scenario.problem.live and _has_site(scenario) and "rate_hz" not in scenario.raw.keys:
         verdicts.warn(
             ["rate_hz is 100 by default, which keeps a core busy. For rooms, set it to 5."]
         )
@@ -104,6 +117,16 @@ def _take(folder: Path) -> None:
     if why:
         raise InputError(f"{folder}: cannot be written: {why}. Choose another folder.")
     click.get_current_context().with_resource(lock(folder))
+
+
+@dataclass
+class _Watcher(Companion):
+    broker: Broker
+    page: live_page.OptionalPage
+    exporter: Exporter | None
+
+    def work(self, scenario: BuiltScenario, agents: Sequence[NodeAgent]) -> list[Work]:
+        return [_watch(self.broker, self.page, self.exporter, scenario, agents)]
 
 
 async def _watch(

@@ -3,12 +3,14 @@ import shutil
 import stat
 import subprocess
 import tomllib
+from importlib import metadata
 
 import pytest
 import yaml
 
 from phimesh.deploy.testbed.folder import MAX_NODES, configuration, write_testbed
 from phimesh.deploy.testbed.names import service_names
+from phimesh.deploy.testbed.seam import Additions
 from phimesh.deploy.testbed.services import IMAGES
 from phimesh.engine.inputs.source import EXAMPLES, example_names
 from phimesh.engine.scenario.model import RawScenario
@@ -164,3 +166,27 @@ def test_every_mount_from_the_host_is_labelled_for_selinux(compose, tmp_path):
     assert all((tmp_path / "out" / mount.partition(":")[0]).exists() for mount in mounts)
     assert "./secrets/agent-1:/run/secrets/agent-1:ro,z" in mounts
     assert not any("secrets" in service for service in found)
+
+
+def test_a_package_that_the_image_lacks_is_named_with_the_way_to_add_it(compose):
+    said = compose("custom", "--set=problem.metrics.size=numpy.linalg:norm")
+    assert f'PHIMESH_EXTRA_PACKAGES="numpy=={metadata.version("numpy")}"' in said
+    assert "out/wheels" in said
+
+
+@pytest.mark.parametrize(("host", "warns"), [("HomeAssistant.local", True), ("local.lan", False)])
+def test_a_broker_that_only_mdns_finds_brings_a_warning(compose, host, warns):
+    assert ("cannot resolve" in compose("home", f"--broker=mqtt://{host}")) == warns
+
+
+def test_an_application_adds_a_service_with_a_login_and_rules(monkeypatch, tmp_path):
+    more = Additions(
+        nodes={"1": ["write lamp/1"]}, users={"rig": ["read lamp/+"]}, services={"rig": ["rig"]}
+    )
+    monkeypatch.setattr("phimesh.deploy.testbed.folder.additions_for", lambda *_: [more])
+    write_testbed(RawScenario.read("testbed").build(), tmp_path, locked=True, force=False)
+    assert services(tmp_path)["rig"]["command"][:3] == ["rig", "testbed", "--username=rig"]
+    assert (tmp_path / "secrets/rig").is_file()
+    rules = (tmp_path / "broker/acl").read_text().split("\n\n")
+    assert "user agent-1\n" in rules[0] and rules[0].endswith("topic write lamp/1")
+    assert rules[-1] == "user rig\ntopic read lamp/+\n"

@@ -4,9 +4,7 @@ import zlib
 from importlib.resources import files
 from pathlib import Path
 
-from phimesh.deploy.board.settings import settings
 from phimesh.engine.errors import InputError, listed
-from phimesh.engine.mqtt.broker import Broker
 from phimesh.engine.scenario.model import BuiltScenario
 
 _READ = '''"""This board's sensor. `phimesh device` never overwrites this file."""
@@ -43,12 +41,12 @@ def _is_ours(path: Path) -> bool:
 
 
 def write_folder(
-    scenario: BuiltScenario, node: str, broker: Broker, out: Path, password: str | None, force: bool
+    scenario: BuiltScenario, settings: str, out: Path, password: str | None, force: bool
 ) -> bool:
-    """Returns whether `sensor.py` is new."""
+    """`settings` is the text of `settings.py`. Returns whether `sensor.py` is new."""
     firmware = (files("phimesh.deploy.board") / "firmware").iterdir()
     bodies = {file.name: file.read_bytes() for file in firmware if file.name.endswith(".py")}
-    bodies["settings.py"] = settings(scenario, node, broker).encode()
+    bodies["settings.py"] = settings.encode()
     if password is not None:
         bodies["login.py"] = f"PASSWORD = {password!a}\n".encode()
     theirs = [name for name in bodies if (out / name).exists() and not _is_ours(out / name)]

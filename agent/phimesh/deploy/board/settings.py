@@ -1,33 +1,28 @@
 """All that a board must know of a scenario, worked out beforehand, as its `settings.py`."""
 
-import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from phimesh.deploy.board.limits import MAX_MESSAGE_BYTES, state_bytes
 from phimesh.engine.core.health import silent_rounds
-from phimesh.engine.core.messages import Refused
 from phimesh.engine.core.sets import Box
 from phimesh.engine.core.sets.ball import Ball
 from phimesh.engine.mqtt.broker import Broker, endpoint, login
 from phimesh.engine.protocol.liveness import Liveness
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire import topics
-from phimesh.locate import topics as site_topics
-from phimesh.locate.scenario import sensors_of
-from phimesh.locate.sensors.problem import Sensors
 
-# Stands in for infinity, which has no literal, and fits a single-precision float.
-ENDLESS = 1e30
+OWN_COST = {"MODEL": None, "RELAY": False}
+"""The sensor's settings, for a board whose `sensor.py` gives the cost itself."""
 
 
-def settings(scenario: BuiltScenario, node: str, broker: Broker) -> str:
+def settings(scenario: BuiltScenario, node: str, broker: Broker, sensor: Mapping[str, Any]) -> str:
     host, port = endpoint(broker)
     username = login(broker)[0]
     liveness = Liveness.of(scenario)
     name = scenario.spec.name
-    tags = scenario.problem.tags
+    estimates = ["estimate", *(f"estimate/{topics.escape(tag)}" for tag in scenario.problem.tags)]
     sections = {
         "The broker": {
             "HOST": host,
@@ -41,9 +36,7 @@ def settings(scenario: BuiltScenario, node: str, broker: Broker) -> str:
         "This node. Times are in seconds": {
             "NAME": node.encode(),
             "TOPIC": _prefix(scenario, node),
-            "ESTIMATES": _encoded(
-                site_topics.of_tag(name, node, "estimate", t) for t in (None, *tags)
-            ),
+            "ESTIMATES": _encoded(topics.of_node(name, node, leaf) for leaf in estimates),
             "FINGERPRINT": scenario.fingerprint,
             "SETTINGS": scenario.settings,
             "RATE_HZ": scenario.spec.rate_hz,
@@ -55,7 +48,7 @@ def settings(scenario: BuiltScenario, node: str, broker: Broker) -> str:
         "Each neighbour's topics, and the most φ to take back from it. "
         "Each graph's senders and receivers": _network(scenario, node),
         "The method. BOX and RADIUS are of the shrunk Ω": _method(scenario),
-        "The sensor": _sensor(scenario, node),
+        "The sensor": sensor,
     }
     return "".join(
         f"\n# {title}\n" + "".join(f"{key} = {value!a}\n" for key, value in values.items())
@@ -108,39 +101,3 @@ def _method(scenario: BuiltScenario) -> dict[str, Any]:
         "FLOOR": scenario.config.mixing.floor,
         "LEAK": scenario.config.mixing.leak,
     }
-
-
-def _sensor(scenario: BuiltScenario, node: str) -> dict[str, Any]:
-    problem = scenario.problem
-    index = scenario.network.index[node]
-    if not isinstance(problem, Sensors) or node not in sensors_of(scenario):
-        return {"MODEL": None, "RELAY": isinstance(problem, Sensors)}
-    model = vars(problem.models[index])
-    limits = problem.limits[index]
-    place = model["row"] if "row" in model else model["position"]
-    numbers = (model.get(key) for key in ("rise", "level", "exponent"))
-    return {
-        "MODEL": (scenario.spec.problem.kind, place.tolist(), *numbers),
-        "HUBER": min(problem.huber, ENDLESS),
-        "LOWEST": max(limits.lowest, -ENDLESS),
-        "HIGHEST": min(limits.highest, ENDLESS),
-        "STALE": problem.stale,
-        "ECHO": echo(scenario, node),
-    }
-
-
-def echo(scenario: BuiltScenario, node: str) -> tuple[bytes, bytes, bytes, float, float] | None:
-    """How to publish a reading so that the monitor understands it, where that is simple."""
-    if (device := scenario.problem.devices.get(node)) is None:
-        return None
-    device = next(iter(device.by_tag.values()), device)
-    if not device.topic or {"+", "#"} & set(device.topic) or device.decode or not device.scale:
-        return None
-    path = device.path.split(".") if device.path else []
-    before = "".join(f"{{{json.dumps(key)}: " for key in path).encode()
-    after = b"}" * len(path)
-    try:
-        device.read(before + b"1" + after)
-    except Refused:
-        return None
-    return device.topic.encode(), before, after, device.scale, device.offset

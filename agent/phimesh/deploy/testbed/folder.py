@@ -2,12 +2,13 @@
 
 import re
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from phimesh.deploy.testbed import mosquitto, prometheus
 from phimesh.deploy.testbed.layout import as_yaml
 from phimesh.deploy.testbed.names import service_names
+from phimesh.deploy.testbed.seam import additions_for
 from phimesh.deploy.testbed.services import PAGE_TOKEN, SERVICE, compose_file, home_compose_file
 from phimesh.deploy.testbed.source import PACKAGE, PLACE, package, source_names, write_source
 from phimesh.engine.errors import InputError
@@ -20,9 +21,12 @@ from phimesh.lab.results.ownership import bundle_in, is_plain_file
 
 # Each node is a container, with a Python of its own.
 MAX_NODES = 64
+WHEELS = "wheels"
+"""The folder in which the image's build also looks for PHIMESH_EXTRA_PACKAGES."""
 FILES = Path(__file__).parent / "files"
 _HEADER = "# Written by `phimesh compose`.\n"
 _MOUNTED = "broker", "dashboards", "scenario"
+_NOT_ALWAYS_WRITTEN = "broker/acl", "broker/mosquitto.conf"
 _README = """\
 # A phimesh testbed
 
@@ -41,7 +45,18 @@ def _example(scenario: BuiltScenario) -> str | None:
     return name if raw.keys == RawScenario.read(EXAMPLES / f"{name}.toml").keys else None
 
 
-def _with_own_broker(scenario: BuiltScenario, locked: bool, flags: Sequence[str]) -> dict[str, str]:
+def _as_words(flags: Collection[str]) -> list[str]:
+    return [f"--{flag.replace('_', '-')}" for flag in sorted(flags)]
+
+
+def _users(scenario: BuiltScenario, flags: Collection[str]) -> dict[str, list[str]]:
+    agents = service_names(scenario.nodes)
+    return mosquitto.permissions(scenario, agents, additions_for(scenario, flags))
+
+
+def _with_own_broker(
+    scenario: BuiltScenario, locked: bool, flags: Collection[str]
+) -> dict[str, str]:
     if len(scenario.nodes) > MAX_NODES:
         raise InputError(
             f"{scenario.raw.origin}: has {len(scenario.nodes)} nodes, and a testbed takes at most "
@@ -50,14 +65,17 @@ def _with_own_broker(scenario: BuiltScenario, locked: bool, flags: Sequence[str]
     if unfit := [node for node in scenario.nodes if "\0" in node]:
         raise InputError(f"node {unfit[0]!r}: no command line can hold a NUL. Rename the node.")
     agents = service_names(scenario.nodes)
-    compose = compose_file(agents, _example(scenario), scenario.rounds is None, locked, flags)
+    additions = additions_for(scenario, flags)
+    helpers = {name: words for more in additions for name, words in more.services.items()}
+    endless = scenario.rounds is None
+    compose = compose_file(agents, _example(scenario), endless, locked, _as_words(flags), helpers)
     written = {
         "docker-compose.yml": as_yaml(compose),
         "broker/mosquitto.conf": mosquitto.configuration(locked),
         "dashboards/prometheus/prometheus.yml": as_yaml(prometheus.configuration(agents)),
     }
     if locked:
-        written["broker/acl"] = mosquitto.access_rules(mosquitto.permissions(scenario, agents))
+        written["broker/acl"] = mosquitto.access_rules(_users(scenario, flags))
     return written
 
 
@@ -65,14 +83,14 @@ def configuration(
     scenario: BuiltScenario,
     locked: bool = False,
     broker: Broker | None = None,
-    flags: Sequence[str] = (),
+    flags: Collection[str] = (),
 ) -> dict[str, str]:
     """The text of each file that is the same every time, by its place. `flags` are the agents'."""
     if broker is None:
         written = _with_own_broker(scenario, locked, flags)
     else:
         written = {
-            "docker-compose.yml": as_yaml(home_compose_file(broker, flags)),
+            "docker-compose.yml": as_yaml(home_compose_file(broker, _as_words(flags))),
             "dashboards/prometheus/prometheus.yml": as_yaml(prometheus.configuration({}, SERVICE)),
         }
     written["dashboards/prometheus/alerts.yml"] = as_yaml(prometheus.alerts(scenario))
@@ -96,14 +114,14 @@ def write_testbed(
     locked: bool,
     force: bool,
     broker: Broker | None = None,
-    flags: Sequence[str] = (),
+    flags: Collection[str] = (),
 ) -> None:
     files = configuration(scenario, locked, broker, flags)
     if folder.resolve().is_relative_to(PACKAGE.resolve()):
         raise InputError(f"{folder}: is inside phimesh, which is copied. Choose another --out.")
-    users = list(mosquitto.permissions(scenario, service_names(scenario.nodes))) if locked else []
+    users = list(_users(scenario, flags)) if locked else []
     mounted = broker is not None or not _example(scenario)
-    bundle = [f"scenario/{name}" for name in bundle_names(scenario)] * mounted
+    bundle = [f"scenario/{name}" for name in bundle_names(scenario)] if mounted else []
     files |= {"README.md": _README}
     names = [*files, *bundle, *source_names(), *(_secret_names(users) if locked else ())]
     with hold(folder):
@@ -130,9 +148,9 @@ def _testbed_in(folder: Path, names: Iterable[str]) -> list[Path]:
 
     if not text("README.md").startswith(_README.partition("\n")[0]):
         return []
-    optional = "broker/acl", "broker/mosquitto.conf"
-    own = [*(name for name in names if name not in ("README.md", optional[0])), *source_names()]
-    own += [name for name in optional if text(name).startswith(_HEADER)]
+    own = [name for name in names if name not in ("README.md", "broker/acl")]
+    own += source_names()
+    own += [name for name in _NOT_ALWAYS_WRITTEN if text(name).startswith(_HEADER)]
     if users := re.findall(r"(?m)^([\w-]+):\$7\$", text("secrets/passwords")):
         own += _secret_names(users)
     # Another release has other modules.

@@ -3,18 +3,16 @@
 import base64
 import hashlib
 import secrets
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 from phimesh.deploy.launch.private_broker import MAX_PACKET_BYTES
+from phimesh.deploy.testbed.seam import Additions
 from phimesh.engine.errors import InputError
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire import topics
-from phimesh.locate import topics as site_topics
-from phimesh.locate.scenario import has_site
-from phimesh.locate.site import home_assistant
 
-_FOR_HOME_ASSISTANT = ("status", "steady", "steady/+")
-_LEAVES = ("state", "estimate", "estimate/+", *_FOR_HOME_ASSISTANT)
+_LEAVES = "state", "status", "estimate"
 # Mosquitto's own figures. The passwords are random, so more iterations would add nothing.
 _ITERATIONS = 101
 _SALT_BYTES = 12
@@ -42,34 +40,6 @@ def configuration(locked: bool) -> str:
     return _COMMON + (_LOCKED if locked else _OPEN)
 
 
-def _sensor_topics(scenario: BuiltScenario) -> dict[str, list[str]]:
-    found = {node: device.topics for node, device in scenario.problem.devices.items()}
-    for node, topic in ((n, t) for n, own in found.items() for t in own):
-        # The file has a rule on each line, and no way to quote.
-        if not topic.isprintable() or topic != topic.strip():
-            raise InputError(
-                f"--locked: an access rule cannot name {topic!r}, the topic of sensor {node!r}. "
-                "Remove its control characters, and spaces at its ends."
-            )
-    return found
-
-
-def _discovery_topics(scenario: BuiltScenario, node: str) -> list[str]:
-    tags = scenario.problem.tags or (None,)
-    devices = (home_assistant.identifier(scenario.spec.name, node, tag) for tag in tags)
-    return [f"{home_assistant.PREFIX}/+/{device}/+/config" for device in devices]
-
-
-def _site_rules(scenario: BuiltScenario) -> list[str]:
-    name = scenario.spec.name
-    group = home_assistant.identifier(name, site_topics.SITE)
-    rules = [
-        f"readwrite {site_topics.of_site(name, '#')}",
-        f"write {home_assistant.PREFIX}/+/{group}/+/config",
-    ]
-    return rules * has_site(scenario)
-
-
 def _peer_topics(scenario: BuiltScenario, node: str) -> list[str]:
     name = scenario.spec.name
     network = scenario.network
@@ -81,23 +51,16 @@ def _peer_topics(scenario: BuiltScenario, node: str) -> list[str]:
     ]
 
 
-def permissions(scenario: BuiltScenario, services: Mapping[str, str]) -> dict[str, list[str]]:
+def permissions(
+    scenario: BuiltScenario, services: Mapping[str, str], additions: Sequence[Additions]
+) -> dict[str, list[str]]:
     """What each user may do. An agent's user name is that of its service."""
     name = scenario.spec.name
-    sensors = _sensor_topics(scenario)
-    users = {}
+    users = defaultdict[str, list[str]](list)
     for node, user in services.items():
-        own = [topics.of_node(name, node, leaf) for leaf in _LEAVES]
-        heard = [*_peer_topics(scenario, node), topics.control(name), *sensors.get(node, ())]
-        heard.append(topics.of_node(name, node, "steady/#"))  # to remove the devices of old tags
-        users[user] = [
-            *(f"write {topic}" for topic in (*own, *_discovery_topics(scenario, node))),
-            *(f"read {topic}" for topic in heard),
-            *_site_rules(scenario),
-        ]
-    site = [f"read {site_topics.of_site(name, '#')}"] * has_site(scenario)
-    watch = [*(f"read {topics.of_node(name, None, leaf)}" for leaf in _LEAVES), *site]
-    feeds = list(dict.fromkeys(topic for own in sensors.values() for topic in own))
+        users[user] = _node_rules(scenario, node)
+    watch = [f"read {topics.of_node(name, None, leaf)}" for leaf in _LEAVES]
+    feeds = [topic for device in scenario.problem.devices.values() for topic in device.topics]
     users["monitor"] = [*watch, *(f"read {topic}" for topic in feeds)]
     users["operator"] = [*watch, f"write {topics.control(name)}"]
     users["health"] = []
@@ -105,20 +68,43 @@ def permissions(scenario: BuiltScenario, services: Mapping[str, str]) -> dict[st
         # A wildcard in a sensor's topic must not let a device speak for a node.
         users["sensors"] = [f"deny {topics.ROOT}/{topics.escape(name)}/#"]
         users["sensors"] += [f"write {topic}" for topic in feeds]
-        users["home-assistant"] = [
-            *(f"read {topics.of_node(name, None, leaf)}" for leaf in _FOR_HOME_ASSISTANT),
-            *site,
-            f"read {home_assistant.PREFIX}/#",
-            f"write {home_assistant.PREFIX}/status",
-        ]
-    return users
+    for more in additions:
+        for node, rules in more.nodes.items():
+            users[services[node]] += rules
+        for user in "monitor", "operator":
+            users[user] += more.watchers
+        for user in (*more.services, *more.users):
+            users[user] += more.users.get(user, ())
+    return {user: list(dict.fromkeys(rules)) for user, rules in users.items()}
+
+
+def _node_rules(scenario: BuiltScenario, node: str) -> list[str]:
+    name = scenario.spec.name
+    heard = [*_peer_topics(scenario, node), topics.control(name)]
+    if device := scenario.problem.devices.get(node):
+        heard += device.topics
+    return [
+        *(f"write {topics.of_node(name, node, leaf)}" for leaf in _LEAVES),
+        *(f"read {topic}" for topic in heard),
+    ]
 
 
 def access_rules(users: Mapping[str, list[str]]) -> str:
     return "\n".join(
-        f"user {user}\n" + "".join(f"topic {rule}\n" for rule in rules)
+        f"user {user}\n" + "".join(_line(user, rule) for rule in rules)
         for user, rules in users.items()
     )
+
+
+def _line(user: str, rule: str) -> str:
+    """The file has a rule on each line, and no way to quote."""
+    topic = rule.partition(" ")[2]
+    if not topic.isprintable() or topic != topic.strip():
+        raise InputError(
+            f"--locked: an access rule cannot name {topic!r}, a topic of {user}. "
+            "Remove its control characters, and spaces at its ends."
+        )
+    return f"topic {rule}\n"
 
 
 def password_file(passwords: Mapping[str, str]) -> str:

@@ -191,8 +191,12 @@ def compose_file(
     endless: bool,
     locked: bool,
     flags: Sequence[str],
+    helpers: Mapping[str, Sequence[str]],
 ) -> dict[str, Any]:
-    """`agents` maps nodes to services. They run the bundled `example`, or else ./scenario."""
+    """`agents` maps nodes to services. They run the bundled `example`, or else ./scenario.
+
+    `helpers` are further services, each with its subcommand and flags.
+    """
     scenario = example or f"{SCENARIO_MOUNT}/{SCENARIO_FILE}"
     common = _agent(not example, endless)
 
@@ -203,6 +207,10 @@ def compose_file(
         mounts = [*common.get("volumes", ()), *map(_secret, (user, *other_secrets))]
         return {MERGE: common, "command": command + login, "volumes": mounts}
 
+    def helping(name: str, words: Sequence[str]) -> Service:
+        command = [words[0], scenario, *map(_literal, words[1:])]
+        return running(command, name) | {"healthcheck": {"disable": True}}  # it has no metrics
+
     monitor = running(
         ["monitor", scenario, *_page_options(locked)], "monitor", "operator", PAGE_TOKEN
     )
@@ -212,6 +220,7 @@ def compose_file(
             name: running(["node", scenario, _literal(f"--id={node}"), *flags], name)
             for node, name in agents.items()
         },
+        **{name: helping(name, words) for name, words in helpers.items()},
         "monitor": monitor | {"ports": _published("WEB", PAGE_PORT)},
         "prometheus": _prometheus(),
         "grafana": _grafana(),

@@ -1,1 +1,1 @@
-"""`phimesh serve`: all the nodes in one process that can be left running."""
+"""What `phimesh serve` keeps for this application: `--state` and `--record`."""
