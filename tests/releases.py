@@ -8,7 +8,7 @@ import pytest
 
 from tests.live import ROOT
 
-COMMITS = {"0.1.0": "04bd400", "0.2.0": "6a50eb3"}
+COMMITS = {"0.1.0": "04bd400", "0.2.0": "6a50eb3", "0.4.0": "d530ec2"}
 
 
 def release(version, folder):

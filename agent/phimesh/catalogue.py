@@ -30,7 +30,7 @@ LOCATE = Application(
     },
     methods={"information": "information:Information"},
     tables={"zones": "rooms.keys:ZonesTable"},
-    flags=("home_assistant", "site"),
+    flags=("home_assistant", "site", "web_plan"),
 )
 PLANTS = Application(
     "phimesh.plants",

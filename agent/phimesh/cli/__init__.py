@@ -8,21 +8,38 @@ from importlib import import_module
 
 import click
 
+from phimesh.engine.applications import installed
 from phimesh.engine.errors import ExpectationError, InputError, RunError
 from phimesh.engine.version import __version__
 
 COMMANDS = (
-    *("run", "sim", "sweep", "chaos", "serve", "node", "monitor", "fault"),
-    *("check", "calibrate", "init", "compose", "device", "report", "paper"),
+    "run",
+    "sim",
+    "sweep",
+    "chaos",
+    "serve",
+    "node",
+    "monitor",
+    "fault",
+    "check",
+    "calibrate",
+    "init",
+    "compose",
+    "device",
+    "report",
+    "paper",
 )
+# These commands are left out where their application has been deleted.
+APPLICATION_OF = {"calibrate": "phimesh.locate", "teach": "phimesh.locate"}
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
+        packages = {None, *(application.package for application in installed())}
+        return [name for name in COMMANDS if APPLICATION_OF.get(name) in packages]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
+        if cmd_name not in self.list_commands(ctx):
             return None
         gc.disable()  # imports make little garbage, and looking for it delays the start
         command: click.Command = getattr(import_module(f"phimesh.cli.{cmd_name}"), cmd_name)

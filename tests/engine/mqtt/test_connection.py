@@ -11,6 +11,7 @@ import pytest
 from paho.mqtt.client import Client as Paho
 
 from phimesh.engine.mqtt.connection import MAX_UNSENT_MESSAGES, Connection
+from phimesh.engine.mqtt.subscriptions import Subscriptions
 from tests.live import DEADLINE_SECONDS, until
 
 
@@ -52,13 +53,13 @@ async def test_cancelling_at_any_step_of_a_connect_leaves_no_error_in_the_loop(p
 async def test_a_stop_with_an_answer_unsent_leaves_no_error_in_the_loop(
     private_broker, monkeypatch
 ):
-    async def cancelled_while_acknowledging(_self, client, _topics):
+    async def cancelled_while_acknowledging(_self, client):
         client._client.publish("t", b"")
         asyncio.current_task().cancel()
 
     errors = []
     asyncio.get_running_loop().set_exception_handler(lambda _, context: errors.append(context))
-    monkeypatch.setattr(Connection, "_subscribe", cancelled_while_acknowledging)
+    monkeypatch.setattr(Subscriptions, "ask", cancelled_while_acknowledging)
     connection = Connection(private_broker.address, "c", {}, print, who="c")
     await asyncio.wait([asyncio.create_task(connection.maintain())], timeout=DEADLINE_SECONDS)
     assert not errors

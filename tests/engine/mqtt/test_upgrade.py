@@ -31,7 +31,8 @@ def test_fingerprints_are_those_of_the_first_release(example):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("version", "timing"), [("0.1.0", "clocked"), ("0.1.0", "lockstep"), ("0.2.0", "lockstep")]
+    ("version", "timing"),
+    [("0.1.0", "clocked"), ("0.1.0", "lockstep"), ("0.2.0", "lockstep"), ("0.4.0", "clocked")],
 )
 def test_half_the_agents_may_run_an_earlier_release(
     version, timing, tmp_path, start, private_broker, spy

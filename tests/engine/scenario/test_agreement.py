@@ -59,3 +59,16 @@ def test_a_new_key_counts_by_default():
 def test_a_new_key_that_names_code_is_compared_by_the_functions_name():
     assert later("here/a.py:settings") == later("files/a.py:settings") == later(settings)
     assert later("a.py:settings") != later("a.py:later")
+
+
+RELEASED = json.loads((ROOT / "tests/stored/0.4.0/statuses.json").read_text())
+
+
+@pytest.mark.parametrize("example", sorted(RELEASED.keys() - {"wind"}))
+def test_nodes_of_release_0_4_0_are_no_strangers(example):
+    """`wind` uses `trust-region`, whose nodes must all be upgraded together."""
+    then = RELEASED[example]
+    built = load_built(example)
+    assert built.fingerprint == then["scenario"]
+    assert not differences(built.settings, then["settings"])
+    assert then["settings"].keys() - built.settings.keys() <= {"zones"}

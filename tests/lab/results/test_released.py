@@ -79,7 +79,7 @@ def test_any_sweep_is_recognised(tmp_path, began):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("version", ["0.1.0", "0.2.0", "0.3.0"])
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 def test_a_sweep_resumes_with_its_trials(tmp_path, version, caplog):
     caplog.set_level("INFO", "phimesh")
     out = shutil.copytree(STORED / version / "sweep", tmp_path / "sweep")

@@ -42,8 +42,8 @@ class Inflow:
     def __init__(self, receiver: str, period: int, width: int, whole: bool, judge: Judge) -> None:
         self._receiver = receiver
         self._judge = judge
-        self._start = start = Cursor(0, 2**53, np.zeros(width + 1))
-        self._cursors: list[Cursor | None] = [start if whole else None] * period
+        self._start = Cursor(0, 2**53, np.zeros(width + 1))
+        self._cursors: list[Cursor | None] = [self._start if whole else None] * period
         self._doubted: dict[int, _Doubt] = {}
         self._recalled = 0.0
         self._repaid: float | None = 0.0 if whole else None
@@ -59,7 +59,8 @@ class Inflow:
         if cursor is None and (message.count > 1 or message.again):
             self._cursors[graph] = here
             if self._repaid is None:
-                self._repaid = self._recalled = (message.recalled or {}).get(self._receiver, 0.0)
+                self._recalled = (message.recalled or {}).get(self._receiver, 0.0)
+                self._repaid = self._recalled
             return None
         cursor = cursor or self._start
         if here.place <= cursor.place and here.round <= cursor.round:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from phimesh.engine.core.arrays import Array
+from phimesh.engine.core.arrays import Array, Integers
 from phimesh.engine.core.draws import Series
 from phimesh.engine.core.sample import Discovered, Sample
 from phimesh.engine.core.sets import Constraint
@@ -74,6 +74,10 @@ class Round:
         """The node's name."""
         self.place = 0
         """The node's place in the scenario's list of nodes."""
+        self.owned: Integers | None = None
+        """Where the nodes act on one shared thing, the coordinates of x that this node sets."""
+        self.measured: float | None = None
+        """There, in `update`: this round's cost, or None if there was no reading."""
         self.report = report
         """Logs and counts a kind of trouble that the method has noticed."""
         self._cost = cost
@@ -88,6 +92,18 @@ class Round:
         self.step = step
         self.reading = self._cost.advance(t)
         self._values_drawn = 0
+        self.measured = None
+
+    def _measure(self, x: Array) -> None:
+        """Take the cost that followed from acting on x."""
+        self.reading = self._cost.advance(self.t)
+        if self.reading is Reading.NONE:
+            return
+        try:
+            self.measured = float(self.cost(x))
+        except CostError as error:
+            self.reading = Reading.NONE
+            self.report("cost", str(error))
 
     def direction(self, k: int = 0) -> Array:
         """ζ: this round's k-th seeded draw from the unit sphere, within Ω's plane."""

@@ -38,7 +38,8 @@ class RoundCount:
 
     def jump(self, t: int) -> None:
         """Start a new count at round t."""
-        self.round = self._origin = t
+        self.round = t
+        self._origin = t
         self._sightings.clear()
 
     def observe(self, sender: str, t: int, age: int) -> None:

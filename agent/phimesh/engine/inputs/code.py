@@ -85,7 +85,8 @@ def existing(path: Path, key: str) -> Path:
 def _import(path: Path, version: int) -> ModuleType:
     spec = importlib.util.spec_from_file_location(f"phimesh_user_{digest(path, version):x}", path)
     assert spec is not None and spec.loader is not None
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[spec.name] = module
     # Last on the path: the file's neighbours can be imported, but shadow nothing.
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))

@@ -57,7 +57,8 @@ class UserFunctions:
 
     def require_all_used(self) -> None:
         """A misspelt option would make a sweep vary nothing."""
-        for name in sorted(self._options.keys() - self._accepted):
+        if unused := self._options.keys() - self._accepted:
+            name = min(unused)
             hint = suggest(name, sorted(self._accepted)) if self._accepted else ""
             raise InputError(
                 f"problem.options.{name}: none of your functions takes it. Add a parameter of "

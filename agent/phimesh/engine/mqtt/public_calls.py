@@ -21,8 +21,10 @@ class PublicCalls:
         self._outbox.put_nowait((topic, payload, qos, retain))
         return True
 
-    async def drained(self) -> None:
-        await self._outbox.join()
+    async def publish_surely(self, topic: str, payload: bytes, retain: bool) -> None:
+        """Publish at QoS 1, and wait until the broker has it."""
+        if self.publish(topic, payload, 1, retain):
+            await self._outbox.join()
 
     async def keep_sending(self) -> None:
         while True:

@@ -42,6 +42,11 @@ class Problem(ABC):
     """Whether its readings come in real time, so that it cannot be simulated."""
     devices: Mapping[str, Device] = {}
     """Then, where each node's readings are published."""
+    owned: Mapping[str, Integers] = {}
+    """Where the nodes act on one shared thing, the coordinates that each of them sets. A node's
+    cost is then measured once, at the end of its round, and clocked rounds begin together."""
+    has_model = False
+    """Whether a model answers all nodes at once. Its application then has the seam `model`."""
     start: Array | None = None
     """The default of `method.start`, if that is not the centre of Ω."""
     scores_objective: ClassVar[bool] = True

@@ -25,6 +25,8 @@ class LiveSpec(Section):
     match: dict[str, Any] = Field(default_factory=dict)
     decode: Code | None = None
     retained: bool = False
+    status: str | None = None
+    """The topic on which a device says that it is online or offline."""
 
 
 def load_decoder(live: LiveSpec, folder: Path) -> Callable[..., Any] | None:

@@ -65,7 +65,7 @@ class NodeAgent:
         """Whether it waits for nothing but the launcher's word to begin."""
         self.reconnected_at = -math.inf
         self.telemetry = Telemetry(scenario, options.scored)
-        self.injector = injector_for(scenario, name, options.faults, self._takes_orders)
+        self.injector = injector_for(scenario, name, options.faults, self.takes_orders)
         seams: list[AgentSeam] = at_seam("agent", asked_for(scenario.raw.keys, options.flags))
         self.attachments = [one for seam in seams for one in seam.attachments(self)]
         self.runner = self._new_runner()
@@ -77,7 +77,7 @@ class NodeAgent:
         self._broker = BrokerWatch(self._liveness.beat)
         self._arrivals = Arrivals(self.runner, scenario.codec, self.presence.strangers)
         self._rewiring = scenario.wiring and Rewiring(scenario.wiring, self.runner, self.presence)
-        self._routes = Routes(scenario, name, self._takes_orders, self._attached_topics())
+        self._routes = Routes(scenario, name, self.takes_orders, self._attached_topics())
         self._uplink = Uplink(scenario.spec.seed, name, self._on_message, self._routes.control)
         self._uplink.suffer(self.runner.condition.slowness)
         self._estimates = self._new_publisher()
@@ -90,7 +90,8 @@ class NodeAgent:
         self._mute_since = -math.inf
         self._statuses_changed = False
         self._leaving = False
-        self.connection = self._uplink.connection = self._connect()
+        self.connection = self._connect()
+        self._uplink.connection = self.connection
         self._pace = pace(self)
         self._rewire()
 
@@ -136,7 +137,7 @@ class NodeAgent:
         return self.options.method_options
 
     @property
-    def _takes_orders(self) -> bool:
+    def takes_orders(self) -> bool:
         return self.options.control or self.scenario.spec.control
 
     @property
@@ -285,7 +286,7 @@ class NodeAgent:
         self._announced = self.runner.status(), self.injector and self.injector.active
         self._said_busy = self.slow_cost.is_long_busy(self.now())
         status = self.presence.announcement(
-            control=self._takes_orders,
+            control=self.takes_orders,
             faults=self.orders.listing(),
             answer=self.orders.answer,
             busy=self._said_busy or None,

@@ -18,6 +18,8 @@ class Attachment:
 
     cost: Cost | None = None
     """Replaces the node's cost, as live readings do."""
+    holds_rounds = False
+    """Whether lockstep awaits `before_update`."""
 
     def subscriptions(self) -> Mapping[str, int]:
         """The topics that it listens to, each with its QoS."""
@@ -43,6 +45,9 @@ class Attachment:
 
     def on_round(self, state: State) -> None:
         """A round has begun, and its broadcast is out."""
+
+    async def before_update(self) -> None:
+        """In lockstep, wait for what this round's update needs besides the neighbours."""
 
     def on_estimate(self, estimate: Decision) -> None:
         """The node's estimate has been published, which is ten times a second at most."""
@@ -81,6 +86,9 @@ class Mount(Protocol):
 
     @property
     def method_options(self) -> Mapping[str, Any]: ...
+
+    @property
+    def takes_orders(self) -> bool: ...
 
     @property
     def is_under_way(self) -> bool:

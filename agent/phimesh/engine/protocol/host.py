@@ -40,8 +40,8 @@ class Connection(Protocol):
     def publish(self, topic: str, payload: bytes, *, qos: int = 0, retain: bool = False) -> bool:
         """Send without waiting, and say whether the message was taken."""
 
-    async def publish_last(self, topic: str, payload: bytes) -> None:
-        """Publish a retained message, and wait a moment for the broker to have it."""
+    async def publish_last(self, topic: str, payload: bytes, retain: bool = True) -> None:
+        """Publish at QoS 1, and wait a moment for the broker to have it."""
 
 
 class Connect(Protocol):
@@ -53,7 +53,7 @@ class Connect(Protocol):
         on_change: Callable[[bool], None],
         *,
         who: str,
-        will: Will,
+        will: Will | None,
         keepalive: int,
     ) -> Connection: ...
 
@@ -94,7 +94,8 @@ class AwakeTime:
 
     def __init__(self, read: Callable[[], float]) -> None:
         self._read = read
-        self._last = self._seconds = read()
+        self._last = read()
+        self._seconds = self._last
 
     def __call__(self) -> float:
         reading = self._read()

@@ -33,7 +33,10 @@ def leading_messages(data: bytes) -> tuple[list[tuple[str, bytes, bool]], int]:
     while (topic := used + 5) <= size:
         kind, low, high, topic_high, topic_low = data[used:topic]
         if low < 128:  # the length takes one byte, so all that follows comes a byte sooner
-            topic, high, topic_high, topic_low = topic - 1, 0, high, topic_high
+            topic -= 1
+            topic_low = topic_high
+            topic_high = high
+            high = 0
         payload = topic + 256 * topic_high + topic_low
         end = topic - 2 + low % 128 + 128 * high
         if kind | 1 != _RETAINED_PUBLISH or high > 127 or not payload <= end <= size:

@@ -162,8 +162,10 @@ class StateCodec:
             if type(message.relayed) is not bytes or len(message.relayed) > self._relay_bytes:
                 raise ValueError(message.relayed)
         if "wiring" in fields:
-            message.wiring, message.generation = wiring, generation = fields["wiring"]
+            wiring, generation = fields["wiring"]
             _require_whole(wiring, generation)
+            message.wiring = wiring
+            message.generation = generation
 
     def _totals(self, fields: dict[str, Any], unit: float | None) -> Totals:
         withheld = {}

@@ -23,10 +23,11 @@ M = TypeVar("M", bound=Message)
 
 
 class Will(NamedTuple):
-    """What the broker publishes, retained and at QoS 1, if a client vanishes."""
+    """What the broker publishes, at QoS 1, if a client vanishes."""
 
     topic: str
     payload: bytes
+    retain: bool = True
 
 
 class ActiveFault(BaseModel):

@@ -38,7 +38,8 @@ def matches(topic_filter: str, topic: str) -> bool:
     if topic.startswith("$") and wanted[0] in ("+", "#"):
         return False
     if wanted[-1] == "#":
-        wanted, levels = wanted[:-1], levels[: len(wanted) - 1]
+        wanted.pop()
+        levels = levels[: len(wanted)]
     return len(wanted) == len(levels) and all(
         part in ("+", level) for part, level in zip(wanted, levels, strict=True)
     )

@@ -57,7 +57,7 @@ class MemoryBroker:
         del self._filters[client], self._by_id[client.client_id]
         client.hang_up()
         if not clean and client.will is not None:
-            self._route(*client.will, retain=True)
+            self._route(client.will.topic, client.will.payload, retain=client.will.retain)
 
     def subscribe(self, client: Client, filters: Iterable[str]) -> None:
         for name in filters if client in self._filters else ():

@@ -171,8 +171,8 @@ class MemoryConnection:
         session.up.put(self._broker.publish, session, topic, payload, retain)
         return True
 
-    async def publish_last(self, topic: str, payload: bytes) -> None:
-        self.publish(topic, payload, qos=1, retain=True)
+    async def publish_last(self, topic: str, payload: bytes, retain: bool = True) -> None:
+        self.publish(topic, payload, qos=1, retain=retain)
 
     def cut(self) -> None:
         """The process has been killed: nothing more is sent, and the broker sends the will."""
