@@ -1,6 +1,6 @@
 """Whether a run failed to find the optimum, from its decisions alone."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import compress, pairwise
 from typing import Any
 
@@ -144,3 +144,43 @@ def failed_share(scenario: BuiltScenario, tallies: Collection[Mapping[str, Any]]
     asked = "queries" if scenario.config.method.skips_failed_values else "rounds"
     failed = sum((tally.get("failures") or {}).get("cost", 0) for tally in tallies)
     return float(min(failed / max(sum(tally.get(asked) or 0 for tally in tallies), 1), 1))
+
+
+_TUNE = ' Or set method.name = "trust-region", which has nothing to tune.'
+# What was seen; the cure for a method with a step; and the cure for trust-region.
+_DIAGNOSES = {
+    "diverged": (
+        "the decisions ran away",
+        "Lower method.step, or bound x with [constraint]." + _TUNE,
+        "The cost seems to have no least value. Bound x with [constraint].",
+    ),
+    "oscillating": (
+        "the decisions still swing at the end, or the nodes stay apart",
+        "Lower method.step, or raise method.smoothing if the values are noisy." + _TUNE,
+        "See that the nodes hear each other under [network] and the faults, and raise rounds.",
+    ),
+    "stalled": (
+        "the decisions were still on their way at the end, or never moved",
+        "Unless the optimum itself moves, raise method.step or rounds." + _TUNE,
+        "Raise rounds. If the cost is flat or has no value there, give another method.start.",
+    ),
+    "held_back": (
+        "the decisions press against the wall of the shrunk Ω, short of Ω's own",
+        "Lower method.shrink and method.smoothing." + _TUNE,
+        "",
+    ),
+    "failed_values": (
+        "many values of the cost failed",
+        'Each was taken as 0. Mend problem.cost, or set method.name = "trust-region", which '
+        "does without them.",
+        "Mend problem.cost, or narrow [constraint] to where it has values.",
+    ),
+}
+
+
+def diagnosis_in_words(reasons: Iterable[str], method: str) -> list[str]:
+    return [
+        f"Not solved ({reason}): {seen}. {untuned if method == 'trust-region' else tuned}"
+        for reason, (seen, tuned, untuned) in _DIAGNOSES.items()
+        if reason in reasons
+    ]
