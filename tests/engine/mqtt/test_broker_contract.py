@@ -134,9 +134,9 @@ async def test_a_cut_connection_leaves_a_retained_will_and_a_clean_end_leaves_no
     victim.cable.cut()
     victim.task.cancel()
     await until(lambda: len(watcher.heard) == 2)
-    assert watcher.heard == [("a/bye", b"bye", False), (*WILL, False)]
+    assert watcher.heard == [("a/bye", b"bye", False), (WILL.topic, WILL.payload, False)]
     late = await bench.client("a/will", "a/polite", "a/end")
-    assert await drained(watcher, late) == [(*WILL, True)]
+    assert await drained(watcher, late) == [(WILL.topic, WILL.payload, True)]
 
 
 @pytest.mark.slow
@@ -147,7 +147,7 @@ async def test_a_silent_client_gets_its_will_when_the_keep_alive_runs_out_and_co
     quiet.cable.stall(True)
     stalled_at = now()
     await until(lambda: watcher.heard)
-    assert watcher.heard == [(*WILL, False)] and now() - stalled_at >= 0.5
+    assert watcher.heard == [(WILL.topic, WILL.payload, False)] and now() - stalled_at >= 0.5
     quiet.cable.stall(False)
     await until(lambda: quiet.connection.connects == 2)
 
@@ -181,7 +181,7 @@ async def test_a_second_client_of_one_id_evicts_the_first(bench):
     watcher, first = await bench.client("a/+"), await bench.client(client_id="x", will=WILL)
     await bench.client(client_id="x")
     await until(lambda: first.connection.connects > 1 and watcher.heard)
-    assert watcher.heard[0] == (*WILL, False)
+    assert watcher.heard[0] == (WILL.topic, WILL.payload, False)
 
 
 @on_both

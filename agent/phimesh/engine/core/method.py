@@ -100,6 +100,10 @@ class Method(ABC):
     """How many nodes' costs it is minimising at present, if it knows."""
     max_relay_bytes: int = 0
     """The most that `relay` returns. With 0, neither it nor `hear` is called."""
+    _revision: ClassVar[int] = 0
+    """For a built-in method: raised when its nodes can no longer work with an earlier release's."""
+    _troubles: tuple[str, ...] = ()
+    """For a built-in method: the reasons of a diagnosis that only the node itself can see."""
     _upgrade_advice: ClassVar[str] = ""
     """For a built-in method that has changed: what to tell of a neighbour that does not fit."""
 

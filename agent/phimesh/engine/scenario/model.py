@@ -224,6 +224,8 @@ class BuiltScenario:
             shared.append(["trimmed", config.mixing.tolerate])
         if config.mixing.robust and self.network.sums_by_link:  # earlier releases sum by graph
             shared.append("sums by link")
+        if config.method._revision:
+            shared.append(["revision", config.method._revision])
         return digest(shared) % 2**32
 
     @cached_property
