@@ -4,7 +4,6 @@ from collections.abc import Iterator
 import click
 
 from phimesh.cli import options
-from phimesh.cli.survey import survey_lines
 from phimesh.engine.core.analysis import Behaviour, analyse
 from phimesh.engine.core.mixing import MixingRule
 from phimesh.engine.core.network import MovingNetwork
@@ -12,13 +11,9 @@ from phimesh.engine.errors import InputError, listed, named
 from phimesh.engine.inputs.table import Table
 from phimesh.engine.protocol.needs import broker_needs
 from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.lab.advice.seam import advisers_of
 from phimesh.lab.advice.warnings import advice, liars_borne
-from phimesh.lab.results.verdicts import refuse_unknowable
-from phimesh.locate.advice.sensors import grave_flaws, survey_advice
-from phimesh.locate.advice.survey import Site
-from phimesh.locate.scenario import zones_of
-from phimesh.locate.sensors.problem import Sensors, discover_of
-from phimesh.locate.tracking.register import MAX_DISCOVERED
+from phimesh.lab.results.knowable import refuse_unknowable
 
 TINY_PHI = 1e-3
 SAMPLED_ROUNDS = 500
@@ -47,7 +42,8 @@ def check(source: str, assignments: tuple[str, ...]) -> None:
     """Validate a scenario, and report how well its network mixes and its sensors see."""
     scenario = options.read_scenario(source, assignments).build()
     refuse_unknowable(scenario)
-    if flaws := list(grave_flaws(scenario)):
+    advisers = advisers_of(scenario)
+    if flaws := [flaw for adviser in advisers for flaw in adviser.flaws(scenario)]:
         raise InputError("\n".join(f"{source}: {flaw}" for flaw in flaws))
     network = scenario.network
     rule = scenario.config.mixing
@@ -84,20 +80,18 @@ def check(source: str, assignments: tuple[str, ...]) -> None:
     facts["broker"] = broker_needs(scenario).in_words()
     if tags := scenario.problem.tags:
         facts["problem"] += f" for the tags {listed(tags)}"
-    if glob := discover_of(scenario.problem):
-        facts["discover"] = f"up to {MAX_DISCOVERED} tags at a time that match {listed([glob])}"
-    if zones := zones_of(scenario):
-        facts["zones"] = listed(zone.name for zone in zones)
+    for adviser in advisers:
+        facts |= adviser.facts(scenario)
     click.echo(f"{source} is valid.")
     for name, fact in facts.items():
         click.echo(f"  {name:<14}{fact}")
     warnings = list(_warnings(scenario, paper))
     if cut:
         warnings.append(f"the graphs cut off {named(cut)}. Raise network.range, or add links.")
-    if isinstance(scenario.problem, Sensors):
-        site = Site(scenario)
-        warnings += survey_advice(scenario, site)
-        for line in survey_lines(site):
+    for adviser in advisers:
+        survey = adviser.survey(scenario)
+        warnings += survey.warnings
+        for line in survey.lines:
             click.echo(line)
     for warning in warnings:
         click.echo(f"warning: {warning}")

@@ -15,10 +15,11 @@ from phimesh.lab.experiments.tables import diverged, in_words, trial_notes, writ
 from phimesh.lab.experiments.trials import trial_of
 from phimesh.lab.results.claims import refuse_others_files
 from phimesh.lab.results.folder import write_json
+from phimesh.lab.results.knowable import refuse_unknowable
 from phimesh.lab.results.ownership import results_in
 from phimesh.lab.results.record import Record
 from phimesh.lab.results.stored import load_run
-from phimesh.lab.results.verdicts import refuse_unknowable, withheld
+from phimesh.lab.results.verdicts import withheld
 from phimesh.lab.sim.driver import horizon
 from phimesh.lab.sim.engines import ENGINES, engine_named
 from phimesh.lab.sim.single import Tallies

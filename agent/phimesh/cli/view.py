@@ -6,7 +6,6 @@ import signal
 import sys
 import threading
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
@@ -20,10 +19,9 @@ from rich.table import Table
 from rich.text import Text
 
 from phimesh.cli.verdicts import show_outcome
-from phimesh.engine.errors import RunError, listed
+from phimesh.engine.errors import RunError
 from phimesh.lab.results.notes import notes, solution_in_words
 from phimesh.lab.results.record import Record
-from phimesh.locate.sensors.problem import discover_of
 
 if TYPE_CHECKING:
     from phimesh.lab.results.style import Plate
@@ -102,10 +100,8 @@ def status_line(record: Record) -> str:
     if not scorer.rounds:
         return "waiting for the first rounds"
     words = [f"round {scorer.rounds:,}" + (f" of {rounds:,}" if rounds else "")]
-    problem = record.scenario.problem
-    if not math.isfinite(scorer.latest["worst_error"]) and (
-        problem.tags or not discover_of(problem)
-    ):
+    shows_x = all(part.shows_x for part in record.parts)
+    if shows_x and not math.isfinite(scorer.latest["worst_error"]):
         mean = np.nanmean(scorer.x, axis=0)[:MAX_COLUMNS]
         words.append(f"x = ({', '.join(f'{value:.3g}' for value in mean)})")
     labels = {"worst_error": "error", "consensus_error": "consensus", "total_phi": "Σφ"}
@@ -114,25 +110,10 @@ def status_line(record: Record) -> str:
         for key, label in labels.items()
         if math.isfinite(scorer.latest[key])
     ]
-    return " · ".join(words + _warnings(record))
-
-
-def _warnings(record: Record) -> list[str]:
-    """What most of the nodes that are up say against their estimates, and the suspect sensors."""
-    up = (n for n, phi in zip(record.scenario.nodes, record.scorer.phi, strict=False) if phi > 0)
-    latest = [record.sensing.estimates[n] for n in up if n in record.sensing.estimates]
-    tags = record.scenario.problem.tags
-    votes = Counter(
-        f"{part.tag} ({flag})" if len(tags) > 1 or estimate.discovers else flag
-        for estimate in latest
-        for part in estimate.by_tag(tags)
-        for flag in (["lost"] if part.lost else part.doubt)
-    )
-    flags = [flag for flag, count in votes.items() if 2 * count >= len(latest)]
-    suspects = [f"{node} ({why})" for node, why in record.sensing.suspects.items()]
-    return [
-        f"{label}: {listed(of)}" for label, of in (("doubt", flags), ("suspect", suspects)) if of
-    ]
+    up = [node for node, phi in zip(record.scenario.nodes, scorer.phi, strict=False) if phi > 0]
+    for part in record.parts:
+        words += part.status(up)
+    return " · ".join(words)
 
 
 def _axis(record: Record, k: int) -> str:

@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.decision import Decision, DetailedDecision
@@ -63,6 +63,9 @@ class Method(ABC):
     It is not inherited."""
     batched_state: ClassVar[tuple[str, ...]] = ()
     """The arrays that hold all that it remembers, so that crashes can be batched too."""
+    unison: ClassVar[type | None] = None
+    """A subclass of `Unison`: all nodes as one, for a method whose nodes hold the same state once
+    each has heard the others. It is not inherited."""
     doubly_stochastic: ClassVar[bool] = False
     """Whether it needs doubly stochastic weights, and so a balanced network."""
     needs_gradient: ClassVar[bool] = False
@@ -132,6 +135,11 @@ class Method(ABC):
     @abstractmethod
     def update(self, now: Round, mixed: Array) -> None:
         """Set `self.x`, given the φ-weighted mean of what this node and its neighbours shared."""
+
+    @classmethod  # noqa: B027
+    def before_updates(cls, nodes: Sequence[tuple[Self, Round]]) -> None:
+        """A simulator is about to call `update` on each of these nodes. Work may be done for all
+        at once here, if each node's result stays what it would have been alone."""
 
     def details(self) -> dict[str, Any]:
         """Further JSON fields for the node's `estimate` topic."""

@@ -3,6 +3,7 @@
 from numbers import Integral, Real
 
 from phimesh.engine.core.method import Method
+from phimesh.engine.core.unison import Unison
 from phimesh.engine.errors import InputError
 
 
@@ -14,7 +15,12 @@ def check_traits(method: type[Method]) -> None:
             "may still give sd, lost and doubt."
         )
     state = method.batched_state
+    unison = method.unison
     wanted = {
+        "unison": (
+            unison is None or (isinstance(unison, type) and issubclass(unison, Unison)),
+            "None, or a subclass of phimesh.engine.core.unison.Unison",
+        ),
         "floor": (isinstance(method.floor, Real) and 0 <= method.floor < 1, "from 0 to under 1"),
         "max_nodes": (isinstance(method.max_nodes, Real), "a number"),
         "never_negative": (isinstance(method.never_negative, slice | None), "a slice"),

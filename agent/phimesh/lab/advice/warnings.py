@@ -8,7 +8,7 @@ from phimesh.engine.faults.kinds import Trait
 from phimesh.engine.inputs.reach import uses_shared_generator
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.advice.methods import method_advice
-from phimesh.locate.advice.sensors import sensor_advice
+from phimesh.lab.advice.seam import advisers_of
 from phimesh.optimise.problems.python import Python
 
 
@@ -30,7 +30,8 @@ def advice(scenario: BuiltScenario) -> Iterator[str]:
     if spec.method.options and scenario.config.built_in:
         yield f"method.options: {spec.method.name} ignores this table; it is for your own method."
     yield from method_advice(scenario)
-    yield from sensor_advice(scenario)
+    for adviser in advisers_of(scenario):
+        yield from adviser.warnings(scenario)
 
 
 def liars_borne(network: Network) -> int:

@@ -23,8 +23,9 @@ from phimesh.lab.experiments.journal import Journal
 from phimesh.lab.experiments.pool import LocalCores, Workers
 from phimesh.lab.experiments.trials import Trial, TrialJob, jobs_for, trial_seed
 from phimesh.lab.results.intervals import interval
+from phimesh.lab.results.knowable import refuse_unknowable
 from phimesh.lab.results.scoring import known
-from phimesh.lab.results.verdicts import Verdicts, refuse_unknowable, worst_of
+from phimesh.lab.results.verdicts import Verdicts, worst_of
 from phimesh.lab.sim.driver import horizon
 from phimesh.lab.sim.engines import engine_named
 

@@ -154,9 +154,7 @@ def _run_together(records: Sequence[Record], proceed: Callable[[], bool]) -> lis
     for blocks in batch.run(horizon(trials[0])):
         known = truths([trial.problem for trial in trials], blocks)
         for record, block, truth in zip(records, blocks, known, strict=True):
-            record.scorer.add(block, truth)
-            record.invariants.add(block)
-            record.diagnosis.add(block)
+            record.add_block(block, truth)
         if not proceed():
             break
     return [{node: batch.tally(node, k) for node in one.nodes} for k, one in enumerate(trials)]
@@ -182,7 +180,7 @@ def trial_of(index: int, record: Record, tallies: Tallies, warnings: Sequence[st
         failed_share(record.scenario, tallies.values()),
         next((text[:500] for text in warnings if "cost failed" in text), ""),
         failures["limits"] > 0,
-        record.diagnosis.reasons(tallies),
+        record.reasons(tallies),
         scorer.solution,
         tuple(metrics),
         record.scenario.config.method.skips_failed_values,

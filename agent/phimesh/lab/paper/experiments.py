@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from phimesh import Case, Scenario, simulate, sweep
 from phimesh.engine.errors import RunError
-from phimesh.lab.experiments.sweep import SWEEP_FILES
+from phimesh.lab.api import Scenario, simulate, sweep
+from phimesh.lab.experiments.sweep import SWEEP_FILES, Case
 from phimesh.lab.experiments.tables import write_tables
 from phimesh.lab.results.claims import claim
-from phimesh.lab.results.stored import StoredRun, load_run
+from phimesh.lab.results.stored import load_run
+from phimesh.lab.results.stored_run import StoredRun
 
 BASELINES = ("mirror-descent", "gradient-tracking", "pseudoconvex")
 TRACKERS = {

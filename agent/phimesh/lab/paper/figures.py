@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from phimesh import Case
 from phimesh.lab.experiments.plots import BANDS, band, bars
+from phimesh.lab.experiments.sweep import Case
 from phimesh.lab.paper.experiments import Outcomes
 from phimesh.lab.paper.findings import MEAN, WORST, growth, power_law, tracker_of
 from phimesh.lab.results import figures

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from phimesh import Case
 from phimesh.engine.core.arrays import Array
+from phimesh.lab.experiments.sweep import Case
 from phimesh.lab.paper.experiments import TRACKERS, Outcomes
 
 WORST = "worst_average_regret"

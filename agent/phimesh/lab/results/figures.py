@@ -1,16 +1,16 @@
 """The figures of one run."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from phimesh.lab.results.stored import StoredRun
+from phimesh.lab.results.seam import chapters_of
+from phimesh.lab.results.stored_run import StoredRun
 from phimesh.lab.results.style import COLOURS, Plate, legend, line, log_scale, panels, shortened
-from phimesh.locate.results.figures import doubt, in_metres, position_map, residuals
 
 MAX_COORDINATES = 6
 MAX_GRAPHS = 4
@@ -21,24 +21,26 @@ TRUTH: Any = {"color": "black", "linewidth": 1.8, "zorder": 5}
 
 def plates(run: StoredRun) -> Iterator[Plate]:
     if len(run.series["round"]):
-        if run.layout["sensors"]:
-            yield position_map(run)
-        yield from doubt(run)
-        yield decisions(run)
-        if np.isfinite(run.series["worst_average_regret"]).any():
-            yield regret(run)
-        if "average_violation" in run.series:
-            yield violation(run)
-        if run.summary.get("metrics"):
-            yield metrics(run)
-        yield consensus(run)
-        yield phi(run)
-        if any(node["residuals"] for node in run.summary["nodes"].values()):
-            yield residuals(run)
+        over_time: Iterable[Plate] = _usual(run)
+        for chapter in chapters_of(run.summary):
+            over_time = chapter.plates(run, over_time)
+        yield from over_time
     yield graphs(run)
 
 
-def _over_time(run: StoredRun, figure: Figure, axes: Sequence[Axes]) -> None:
+def _usual(run: StoredRun) -> Iterator[Plate]:
+    yield decisions(run)
+    if np.isfinite(run.series["worst_average_regret"]).any():
+        yield regret(run)
+    if "average_violation" in run.series:
+        yield violation(run)
+    if run.summary.get("metrics"):
+        yield metrics(run)
+    yield consensus(run)
+    yield phi(run)
+
+
+def finish_over_time(run: StoredRun, figure: Figure, axes: Sequence[Axes]) -> None:
     """Shade each fault's span, label the time axis and add the legend."""
     rate_hz = run.summary["rate_hz"]
     end = run.summary["rounds"]
@@ -52,7 +54,10 @@ def _over_time(run: StoredRun, figure: Figure, axes: Sequence[Axes]) -> None:
 
 
 def _unit(run: StoredRun) -> str:
-    return " (m)" if in_metres(run) else ""
+    for chapter in chapters_of(run.summary):
+        if unit := chapter.unit(run):
+            return f" ({unit})"
+    return ""
 
 
 def _axis(run: StoredRun, k: int) -> str:
@@ -78,7 +83,7 @@ def decisions(run: StoredRun, nodes: Sequence[str] | None = None) -> Plate:
         if np.isfinite(target := run.series[f"target{k + 1}"]).any():
             one.plot(run.series["time"], target, label=" target", **TRUTH)
         one.set_ylabel(f"{_axis(run, k)}{_unit(run)}")
-    _over_time(run, figure, axes)
+    finish_over_time(run, figure, axes)
     caption = "Each node's decision, against the optimum or the truth where that is known."
     return Plate("decisions", "Decisions", caption + ("" if nodes else _shown(run)), figure)
 
@@ -94,7 +99,7 @@ def regret(run: StoredRun) -> Plate:
         caption += " Breaking a shared limit can make it negative, so read it with the violation."
     else:
         log_scale(axes[0])
-    _over_time(run, figure, axes)
+    finish_over_time(run, figure, axes)
     return Plate("regret", "Regret", caption, figure)
 
 
@@ -104,7 +109,7 @@ def violation(run: StoredRun) -> Plate:
     line(axes[0], 1, time, run.series["round_violation"], "in each round", linewidth=0.6)
     line(axes[0], 0, time, run.series["average_violation"], "on average so far")
     axes[0].set_ylabel("violation of the worst limit")
-    _over_time(run, figure, axes)
+    finish_over_time(run, figure, axes)
     caption = "How far the sum of the nodes' limits, each at its own decision, lies above 0."
     return Plate("violation", "Violation of the shared limits", caption, figure)
 
@@ -115,7 +120,7 @@ def metrics(run: StoredRun) -> Plate:
     for one, name, label in zip(axes, names, shortened(names, 24), strict=True):
         one.plot(run.series["time"], run.series[name], color=COLOURS[0], linewidth=1)
         one.set_ylabel(label)
-    _over_time(run, figure, axes)
+    finish_over_time(run, figure, axes)
     return Plate("metrics", "Your metrics", "Each at the nodes' mean decision.", figure)
 
 
@@ -129,7 +134,7 @@ def consensus(run: StoredRun) -> Plate:
         line(axes[0], 1, series["time"], series["worst_error"], "from the target", linewidth=0.8)
     axes[0].set_ylabel(f"farthest node's distance{_unit(run)}")
     log_scale(axes[0])
-    _over_time(run, figure, axes)
+    finish_over_time(run, figure, axes)
     return Plate("consensus", "Consensus", "How far the farthest node is, in each round.", figure)
 
 
@@ -144,7 +149,7 @@ def phi(run: StoredRun) -> Plate:
     total.plot(time, run.series["live_nodes"], label=" live nodes", color="grey", linestyle=":")
     total.set_ylabel("Σφ")
     total.set_ylim(0, 1.15 * max(run.series["total_phi"].max(), len(run.summary["nodes"])))
-    _over_time(run, figure, [each, total])
+    finish_over_time(run, figure, [each, total])
     caption = "A node steps by α/φ. The total should stay near the number of live nodes."
     return Plate("phi", "The weights φ", caption + _shown(run), figure)
 

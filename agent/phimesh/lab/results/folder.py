@@ -8,11 +8,21 @@ import secrets
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from phimesh.engine.inputs.table import as_cell
 
 log = logging.getLogger("phimesh")
 FORMAT = 1
+# This format has these in every summary, and scripts rely on that. An application may fill them.
+EMPTY_SUMMARY_KEYS: dict[str, Any] = {
+    "sensors": {},
+    "suspects": [],
+    "suspicions": {},
+    "flagged": None,
+    "doubt": {},
+}
+EMPTY_NODE_KEYS = dict.fromkeys(("residuals", "poor_fit", "offset", "noise"))
 
 
 def cell(value: object) -> object:
@@ -54,3 +64,8 @@ def write_new(path: Path, content: bytes) -> None:
     except OSError:
         path.unlink(missing_ok=True)
         raise
+
+
+def figure_mark(name: str) -> str:
+    """For a figure's metadata. A copy under another name is the user's."""
+    return f"phimesh figure {quote(name)}."

@@ -95,8 +95,11 @@ class Invariants:
         if not self.checked:
             return []
         for node, tally in tallies.items():
-            if (tally.get("failures") or {}).get("diverged"):
+            failures = tally.get("failures") or {}
+            if failures.get("diverged"):
                 self.report("diverged", f"node {node}: its method diverged, and started again")
+            if failures.get("invariant"):
+                self.report("invariant", f"node {node}: its method reports a broken invariant")
         grace = max(STALL_ROUNDS, STALL_SECONDS * rounds_per_second)
         absences = list(absences)
 

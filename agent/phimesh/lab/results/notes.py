@@ -4,30 +4,12 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from phimesh.deploy.estimate import SUSPICIONS
 from phimesh.engine.errors import listed
 from phimesh.lab.results.connectivity import LONG_ROUNDS
-from phimesh.locate.advice.residuals import POOR_FIT_ADVICE
-from phimesh.locate.estimate import DOUBTS
+from phimesh.lab.results.seam import chapters_of
 
 MAX_COORDINATES = 12
 DRAINED_FRACTION = 0.5
-# A flag on fewer of the estimates than this is not worth a note.
-RARE_SHARE = 0.005
-
-
-def doubts(summary: dict[str, Any]) -> list[str]:
-    said = []
-    for name, one in summary.get("suspicions", {}).items():
-        words = one.get("detail") or SUSPICIONS.get(one["reason"])
-        said.append(f"Sensor {name} was suspect for {one['seconds']:g} s: {words}.")
-    meanings = {"lost": "no sensor saw the target", **DOUBTS}
-    for flag, share in summary.get("doubt", {}).items():
-        if share >= RARE_SHARE:
-            said.append(f"Doubt in {share:.0%} of the estimates ({flag}): {meanings.get(flag)}.")
-    return said
-
-
 _TUNE = ' Or set method.name = "trust-region", which has nothing to tune.'
 # What was seen; the cure for a method with a step; and the cure for trust-region.
 _DIAGNOSES = {
@@ -117,9 +99,8 @@ def notes(summary: dict[str, Any]) -> list[str]:
     live = {name: n["readings"] for name, n in nodes.items() if n.get("readings") is not None}
     if silent := [name for name, outcomes in live.items() if not outcomes.get("accepted")]:
         said.append(f"No valid reading came from these sensors: {listed(silent)}.")
-    if poor := [f"{name} ({n['poor_fit']:.2g})" for name, n in nodes.items() if n.get("poor_fit")]:
-        said.append(f"These sensors typically miss the estimate: {listed(poor)}. {POOR_FIT_ADVICE}")
-    said += doubts(summary)
+    for chapter in chapters_of(summary):
+        said += chapter.notes(summary)
     if diverged := summary.get("trials", {}).get("diverged"):
         said.append(f"{diverged} of the trials diverged. They are marked in trials.csv.")
     return said

@@ -12,11 +12,12 @@ import re
 from collections.abc import Collection, Iterator
 from itertools import accumulate, product
 from pathlib import Path
-from urllib.parse import quote
 
 from phimesh.engine.errors import InputError
 from phimesh.engine.inputs.source import read_toml
 from phimesh.engine.scenario.bundle import FILES_FOLDER, READINGS_FILE, SCENARIO_FILE, named_files
+from phimesh.lab.results.folder import figure_mark
+from phimesh.lab.results.seam import all_chapters
 
 RESTART_FOLDER = "restart-"
 PAPER_FOLDER = "data"
@@ -27,7 +28,6 @@ _JOURNAL = rb'\A\s*(\{"(case|seed)": |\Z)'
 _SIGNS = {
     "trajectory.csv": rb"\A\W*round\W+time\W+node\W+phi",
     "series.csv": rb"\A\W*round\W+time\W+live_nodes",
-    "estimates.csv": rb"\A\W*time\W+node\W+tag\W+x1",
     "trials.csv": rb"\A.*trial\W+trial_seed\W+status",
     "summary.csv": rb"\A.*trials\W+diverged\W+figure",
     "curves.csv": rb"\A.*series\W+round\W+mean\W+low",
@@ -52,11 +52,6 @@ _EXPERIMENTS = re.compile(
 )
 
 
-def figure_mark(name: str) -> str:
-    """For a figure's metadata. A copy under another name is the user's."""
-    return f"phimesh figure {quote(name)}."
-
-
 def is_plain_file(folder: Path, path: Path) -> bool:
     """Whether it is a file in `folder`, with no link or `..` on the way to it."""
     inside = path.is_relative_to(folder) and path.is_file()
@@ -78,7 +73,12 @@ def is_recording(path: Path) -> bool:
 
 def results_in(folder: Path) -> list[Path]:
     """All that a run, a sweep, chaos or `paper` left. The scenario comes after its files."""
-    found = [folder / name for name, sign in _SIGNS.items() if _bears(folder / name, sign)]
+    if not any(folder.glob("*")):  # and then no application need be loaded
+        return []
+    signs = dict(_SIGNS)
+    for chapter in all_chapters():
+        signs.update(chapter.signs)
+    found = [folder / name for name, sign in signs.items() if _bears(folder / name, sign)]
     parts = [p for p in _folders(folder) if re.fullmatch(rf"{RESTART_FOLDER}\d+", p.name)]
     if folder / "chaos.jsonl" in found:
         journal = (folder / "chaos.jsonl").read_text(errors="replace")

@@ -4,32 +4,48 @@ import csv
 import io
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import asdict, dataclass
+from importlib import import_module
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from phimesh.engine.core.arrays import Array
+from phimesh.engine.core.decision import Decision
+from phimesh.engine.core.messages import State
+from phimesh.engine.core.node import Node
 from phimesh.engine.faults.kinds import Fault, Join
-from phimesh.engine.scenario.bundle import READINGS_FILE, write_bundle
+from phimesh.engine.problem.base import Truth
+from phimesh.engine.scenario.bundle import READINGS_FILE, packages_used, write_bundle
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.version import __version__
 from phimesh.lab.results.claims import claim_for
 from phimesh.lab.results.connectivity import Connectivity
 from phimesh.lab.results.diagnosis import Diagnosis, failed_share
-from phimesh.lab.results.folder import FORMAT, cell, write_csv, write_json
+from phimesh.lab.results.folder import (
+    EMPTY_NODE_KEYS,
+    EMPTY_SUMMARY_KEYS,
+    FORMAT,
+    cell,
+    write_csv,
+    write_json,
+)
 from phimesh.lab.results.invariants import Invariants, absences
+from phimesh.lab.results.knowable import refuse_unknowable
+from phimesh.lab.results.parts import parts_for
 from phimesh.lab.results.recovery import recoveries, slowest_recovery
 from phimesh.lab.results.rows import Assembler, Block
 from phimesh.lab.results.scoring import Scorer, known
-from phimesh.lab.results.verdicts import judge, refuse_unknowable
-from phimesh.locate.results.sensing import ESTIMATES_FILE, SensingRecord
+from phimesh.lab.results.seam import Part
+from phimesh.lab.results.verdicts import judge
 
 RUN_FILES = "trajectory.csv", "series.csv", "summary.json", "network.json", "report.html"
 MAX_SPANS = 2000
 MAX_JOINERS = 256
-_TALLIED = "queries", "failures", "missed_ticks"
+_TALLIED = "readings", "queries", "failures", "missed_ticks"
+_Part = TypeVar("_Part", bound=Part)
 
 
 @dataclass
@@ -55,6 +71,7 @@ class Record:
         self.scenario = scenario
         self.nodes = list(scenario.nodes)
         """The scenario's nodes, and then those that it does not name, as they join."""
+        self.parts: list[Part] = []
         self._first_rounds: Array
         self.rewind()
         self.spans = {str(k): Span.of(fault) for k, fault in enumerate(scenario.spec.faults)}
@@ -69,17 +86,46 @@ class Record:
         """Write to this folder from now on."""
         scenario = self.scenario
         self.folder: Path | None = folder
+        self.parts = parts_for(scenario)
         if folder is not None:
-            names = [*RUN_FILES, *[ESTIMATES_FILE] * bool(scenario.estimate_stride)]
-            claim_for(
-                scenario, folder, names + [READINGS_FILE] * bool(scenario.problem.live), force
-            )
+            names = [*RUN_FILES, *(name for part in self.parts for name in part.files)]
+            if scenario.problem.live:
+                names.append(READINGS_FILE)
+            claim_for(scenario, folder, names, force)
             axes = [f"x{k + 1}" for k in range(scenario.problem.dimension)]
             write_csv(folder / "trajectory.csv", ["round", "time", "node", "phi", *axes], [])
             write_bundle(scenario, folder)
-        self.sensing: SensingRecord = SensingRecord(scenario, folder)
+        for part in self.parts:
+            part.begin(folder)
         if folder is not None:
             write_json(folder / "network.json", self.layout())
+
+    def part(self, kind: type[_Part]) -> _Part:
+        """An application's part. `begin` replaces it, so do not keep it."""
+        return next(part for part in self.parts if isinstance(part, kind))
+
+    @property
+    def sensing(self) -> Any:
+        sensing = import_module("phimesh.locate.results.sensing").SensingRecord
+        own = [part for part in self.parts if isinstance(part, sensing)]
+        return own[0] if own else sensing(self.scenario)
+
+    def log_for_nodes(self) -> None:
+        """For a driver whose nodes have no log of their own. It holds until the next `begin`."""
+        for part in self.parts:
+            part.logs = True
+
+    def watch(self, node: Node, message: State) -> None:
+        """A simulated node has begun a round."""
+        stride = self.scenario.estimate_stride
+        if stride and message.round % stride == 0:
+            self.add_estimate(node.name, node.estimate(message))
+        for part in self.parts:
+            part.watch(node, message)
+
+    def add_estimate(self, node: str, estimate: Decision) -> None:
+        for part in self.parts:
+            part.add_estimate(node, estimate)
 
     def add(self, rows: Array, upto: int) -> None:
         """Take rows of (node, round, φ, x…), and close the rounds before `upto`."""
@@ -87,21 +133,25 @@ class Record:
         for block in self._assembler.release(upto):
             self.add_block(block)
 
-    def add_block(self, block: Block) -> None:
+    def add_block(self, block: Block, truth: Truth | None = None) -> None:
         """Take whole rounds. Rows of these or earlier rounds are dropped from now on."""
         self._assembler.released = max(self._assembler.released, int(block.rounds[-1]) + 1)
         honest = self._without_liars(block)
-        self.scorer.add(block, honest=honest)
+        self.scorer.add(block, truth, honest)
         self.connectivity.advance(*block.rounds[[0, -1]].tolist())
-        self.sensing.add_block(block)
+        for part in self.parts:
+            part.add_block(block)
         self.invariants.add(block)
-        if len(
-            judged := honest.select(np.asarray(honest.live.any(axis=1))) if self.liars else block
-        ):
+        judged = honest.select(np.asarray(honest.live.any(axis=1))) if self.liars else block
+        if len(judged):
             self.diagnosis.add(judged)
         live = block.live
         firsts = np.where(live.any(axis=0), block.rounds[live.argmax(axis=0)], np.nan)
         self._first_rounds = np.fmin(self._first_rounds, firsts)
+        if self.listeners or self.folder is not None:
+            self._pass_on(block)
+
+    def _pass_on(self, block: Block) -> None:
         block = block.select(block.rounds % self.scenario.spec.record_every == 0)
         for listener in self.listeners:
             listener(block)
@@ -131,6 +181,8 @@ class Record:
         self.diagnosis: Diagnosis = Diagnosis(scenario)
         self._assembler = Assembler(len(self.nodes), scenario.problem.dimension, scenario.rounds)
         self._first_rounds = np.full(len(self.nodes), np.nan)
+        for part in self.parts:
+            part.rewind()
 
     def admit(self, name: str) -> int | None:
         """A node's index in rows, given to it now if it is new. None if there is no more room."""
@@ -158,15 +210,17 @@ class Record:
         speed = float(rounds_seen / seconds) if seconds > 0 else None
         figures = self.figures()
         findings = self.findings(tallies, None if driver == "sim" else speed)
-        diagnosis = self.diagnosis.reasons(tallies)
+        diagnosis = self.reasons(tallies)
         cut_short = scenario.rounds not in (None, scorer.rounds)
         summary = {
             "format": FORMAT,
             "version": __version__,
             "name": scenario.spec.name,
             "driver": driver,
+            "problem": scenario.spec.problem.kind,
             "method": getattr(scenario.spec.method.name, "__name__", scenario.spec.method.name),
             "mixing": scenario.spec.mixing.kind,
+            "packages": dict(packages_used(scenario)),
             "rate_hz": scenario.spec.rate_hz,
             "rounds": scorer.rounds,
             "complete": scorer.rounds == scenario.rounds,
@@ -177,10 +231,9 @@ class Record:
             "failed_share": failed_share(scenario, tallies.values()),
             "metrics": scorer.metrics(),
             "expect": judge(scenario.spec.expect, figures, findings, cut_short, diagnosis),
-            **self.sensing.close(),
+            **deepcopy(EMPTY_SUMMARY_KEYS),
             "messages": _messages(list(tallies.values())),
-            "skipped_readings": getattr(scenario.problem, "skipped", {})
-            or _skipped(tallies.values()),
+            "skipped_readings": _skipped(tallies.values()),
             "faults": self._faults(),
             "disconnected_rounds": self.connectivity.longest if scenario.network.moves else None,
             "nodes": {
@@ -188,6 +241,8 @@ class Record:
             },
             **extra,
         }
+        for part in self.parts:
+            summary |= part.summary()
         if self.folder is not None:
             rows = ([int(t), *rest] for t, *rest in scorer.series.rows.tolist())
             write_csv(self.folder / "series.csv", scorer.columns, rows)
@@ -196,9 +251,19 @@ class Record:
         return summary
 
     def figures(self) -> dict[str, float | None]:
-        """The scorer's figures, the slowest fault's time to recover, and the tracker's."""
+        """The scorer's figures, the slowest fault's time to recover, and the applications'."""
         slowest = slowest_recovery(self._faults(), self.scorer.rounds)
-        return self.scorer.figures() | {"recovery_seconds": slowest} | self.sensing.figures()
+        figures = self.scorer.figures() | {"recovery_seconds": slowest}
+        for part in self.parts:
+            figures |= part.figures()
+        return figures
+
+    def reasons(self, tallies: Mapping[str, Mapping[str, Any]]) -> list[str]:
+        """Why the problem was not solved."""
+        reasons = self.diagnosis.reasons(tallies)
+        for part in self.parts:
+            reasons = part.diagnose(reasons, tallies)
+        return reasons
 
     def findings(
         self, tallies: Mapping[str, Mapping[str, Any]], real_speed: float | None = None
@@ -206,6 +271,9 @@ class Record:
         """The invariants that were broken. A run in real time gives its rounds a second."""
         if self.diagnosis.runs_away:
             self.invariants.report("runaway", "the decisions have run away")
+        for part in self.parts:
+            for kind, text in part.findings(tallies):
+                self.invariants.report(kind, text)
         faults = self.scenario.spec.faults
         excuses = [a for f in faults for a in absences(f.kind, f.start, f.stop, f.named_nodes())]
         for span in list(self.spans.values())[len(faults) :]:
@@ -231,7 +299,7 @@ class Record:
         named = i < len(self.scenario.nodes)
         joins = (fault for fault in self.scenario.spec.faults if isinstance(fault, Join))
         joined = not named or any(fault.touches(self.nodes[i]) for fault in joins)
-        return {
+        fields = {
             "rounds": int(scorer.rounds_up[i]),
             "joined": int(first) if joined and first is not None else None,
             "regret": known(scorer.regret[i]),
@@ -239,14 +307,27 @@ class Record:
             "rmse": known(scorer.rmse[i]),
             "phi": known(scorer.phi[i]),
             "x": None if np.isnan(scorer.phi[i]) else scorer.x[i].tolist(),
-            **self.sensing.of_node(i, tally),
+            **EMPTY_NODE_KEYS,
             **{key: tally.get(key) for key in _TALLIED},
         }
+        for part in self.parts:
+            fields |= part.of_node(i, tally)
+        return fields
 
     def layout(self) -> dict[str, Any]:
         """What a report needs of the scenario, so that it never runs the scenario's code."""
-        graphs = [[list(link) for link in graph] for graph in self.scenario.network.graphs]
-        return {**self.sensing.layout(), "graphs": graphs, "moves": self.scenario.network.moves}
+        scenario = self.scenario
+        layout = {
+            "position": list(scenario.problem.position),
+            "sensors": {},  # as with `EMPTY_SUMMARY_KEYS`
+            "tags": list(scenario.problem.tags),
+            "kind": scenario.spec.problem.kind,
+            "graphs": [[list(link) for link in graph] for graph in scenario.network.graphs],
+            "moves": scenario.network.moves,
+        }
+        for part in self.parts:
+            layout |= part.layout()
+        return layout
 
 
 def _quoted(name: str) -> str:

@@ -10,11 +10,21 @@ from phimesh.lab.results import figures
 from phimesh.lab.results.notes import notes, solution_in_words
 from phimesh.lab.results.page import Page
 from phimesh.lab.results.recovery import recovery_in_words
-from phimesh.lab.results.stored import StoredRun, load_run
+from phimesh.lab.results.seam import Tables, chapters_of
+from phimesh.lab.results.stored import load_run
+from phimesh.lab.results.stored_run import StoredRun
 from phimesh.lab.results.style import Plate, legend, line, log_scale, panels, shortened, styled
 from phimesh.lab.results.verdicts import Verdicts, in_words
 
 _DRIVERS = {"sim": "simulated", "run": "over MQTT", "monitor": "watched over MQTT"}
+_NODE_COLUMNS = {
+    "rounds": "rounds up",
+    "average_regret": "average regret",
+    "rmse": "RMSE",
+    "phi": "last φ",
+    "queries": "cost queries",
+    "joined": "joined in round",
+}
 _COMPARED = {
     "worst_average_regret": ("Regret", "worst node's average regret R(t)/t"),
     "worst_error": ("Error", "worst node's distance from the target"),
@@ -24,11 +34,14 @@ _COMPARED = {
 
 
 def _headlines(summary: dict[str, Any]) -> dict[str, object]:
+    added: dict[str, object] = {}
+    for chapter in chapters_of(summary):
+        added |= chapter.headlines(summary)
     return {
         "rounds": summary["rounds"],
         "worst average regret": summary["worst_average_regret"],
         "worst RMSE": summary["worst_rmse"],
-        "share that misleads": summary.get("misled"),
+        **added,
         "final error": summary.get("final_error"),
         "objective": summary.get("objective"),
         "average violation": summary.get("average_violation"),
@@ -65,50 +78,39 @@ def _outcome(summary: dict[str, Any]) -> dict[str, list[dict[str, object]]]:
     return {"Expectations": verdict_rows(summary.get("expect", {})), "Faults": faults}
 
 
-def _tables(summary: dict[str, Any]) -> dict[str, list[dict[str, object]]]:
-    messages: dict[str, object] = {}
-    if counts := summary["messages"]:
-        messages = {
-            "sent (broadcasts)": counts["sent"],
-            "accepted (per link)": counts["accepted"],
-            "lost (per link)": counts["lost"],
-            "bytes sent": counts.get("bytes"),
-            "refused": sum(counts["refused"].values()),
-            **{f"refused as {reason}": count for reason, count in counts["refused"].items()},
-        }
-    trials = [
-        {"figure": key.replace("_", " "), **interval}
-        for key, interval in summary.get("trials", {}).get("figures", {}).items()
-    ]
-    columns = {"rounds": "rounds up", "average_regret": "average regret", "rmse": "RMSE"}
-    columns |= {"phi": "last φ", "offset": "learnt offset", "queries": "cost queries"}
-    columns |= {"noise": "learnt noise", "joined": "joined in round"}
+def _tables(summary: dict[str, Any]) -> Tables:
+    trials = summary.get("trials", {}).get("figures", {})
+    tables: Tables = {
+        "All trials, with 95% confidence intervals": [
+            {"figure": key.replace("_", " "), **interval} for key, interval in trials.items()
+        ],
+        "Messages": _message_rows(summary["messages"]),
+    }
+    columns = dict(_NODE_COLUMNS)
+    for chapter in chapters_of(summary):
+        tables |= chapter.tables(summary)
+        columns.update(chapter.node_columns)
     nodes = summary["nodes"]
     used = {key: text for key, text in columns.items() if any(n.get(key) for n in nodes.values())}
-    return {
-        "All trials, with 95% confidence intervals": trials,
-        "Messages": [
-            {"outcome": key, "count": count} for key, count in messages.items() if count is not None
-        ],
-        "Sensors, at the end": [_sensor_row(*one) for one in summary.get("sensors", {}).items()],
-        "Nodes": [
-            {"node": name, **{text: node.get(key) for key, text in used.items()}}
-            for name, node in nodes.items()
-        ],
-    }
+    tables["Nodes"] = [
+        {"node": name, **{text: node.get(key) for key, text in used.items()}}
+        for name, node in nodes.items()
+    ]
+    return tables
 
 
-def _sensor_row(name: str, sensor: dict[str, Any]) -> dict[str, object]:
-    columns = {"rate": "readings a second", "age": "age (s)", "residual": "residual"}
-    columns |= {"noise": "noise", "offset": "offset", "shift": "from the file (m)"}
-    place = ", ".join(f"{one:z.2f}" for one in sensor.get("position") or ())
-    figures = {text: sensor.get(key) for key, text in columns.items()}
-    return {
-        "sensor": name,
-        **figures,
-        "learnt position": place or None,
-        "suspect": sensor.get("suspect"),
+def _message_rows(counts: dict[str, Any] | None) -> list[dict[str, object]]:
+    if not counts:
+        return []
+    outcomes = {
+        "sent (broadcasts)": counts["sent"],
+        "accepted (per link)": counts["accepted"],
+        "lost (per link)": counts["lost"],
+        "bytes sent": counts.get("bytes"),
+        "refused": sum(counts["refused"].values()),
+        **{f"refused as {reason}": count for reason, count in counts["refused"].items()},
     }
+    return [{"outcome": key, "count": n} for key, n in outcomes.items() if n is not None]
 
 
 def _driven(summary: dict[str, Any]) -> str:
@@ -163,6 +165,8 @@ def comparison_page(runs: Sequence[StoredRun]) -> Page:
         {"run": name, "method": s["method"], "mixing": s["mixing"], **_headlines(s)}
         for name, s in labelled
     ]
+    columns = dict.fromkeys(column for row in table for column in row)  # runs may differ in them
+    table = [columns | row for row in table]
     remarks = [f"{name}: {note}" for name, summary in labelled for note in notes(summary)]
     return Page("Comparison", f"{len(runs)} runs", _compared(runs), {}, remarks, {"Runs": table})
 

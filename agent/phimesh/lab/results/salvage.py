@@ -19,7 +19,8 @@ from phimesh.engine.scenario.bundle import SCENARIO_FILE
 from phimesh.engine.scenario.model import BuiltScenario, RawScenario
 from phimesh.lab.results.record import Record, Span
 from phimesh.lab.results.rows import Block
-from phimesh.lab.results.stored import MAX_PLOTTED_NODES, StoredRun, damaged, load_layout
+from phimesh.lab.results.stored import MAX_PLOTTED_NODES, damaged, load_layout
+from phimesh.lab.results.stored_run import StoredRun
 
 
 def is_cut_short(folder: Path) -> bool:
@@ -63,7 +64,12 @@ def salvage(folder: Path) -> StoredRun:
         except (ValueError, csv.Error) as error:
             raise damaged(path, error) from error
     summary = record.close("cut short", 0, {})
-    summary |= {"method": spec.method.name, "mixing": spec.mixing.kind, "complete": False}
+    summary |= {
+        "problem": spec.problem.kind,
+        "method": spec.method.name,
+        "mixing": spec.mixing.kind,
+        "complete": False,
+    }
     del summary["diagnosis"]  # it needs the counters, and the real method and Ω
     series = dict(zip(record.scorer.columns, record.scorer.series.rows.T, strict=True))
     own = paths.rows[:, 1:].reshape(len(paths.rows), len(nodes), 1 + dimension).swapaxes(0, 1)

@@ -6,7 +6,6 @@ import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from phimesh.engine.errors import InputError, listed
 from phimesh.engine.inputs.table import as_cell
 from phimesh.lab.results.folder import FORMAT
 from phimesh.lab.results.scoring import SERIES
+from phimesh.lab.results.stored_run import StoredRun, dimension_of
 
 log = logging.getLogger("phimesh")
 MAX_PLOTTED_NODES = 12
@@ -34,24 +34,6 @@ _SUMMARY: dict[str, Any] = {
 _LAYOUT: dict[str, Any] = {"position": list, "sensors": dict, "graphs": list}
 
 
-@dataclass(frozen=True, eq=False)
-class StoredRun:
-    folder: Path
-    summary: dict[str, Any]
-    layout: dict[str, Any]
-    series: dict[str, Array]
-    paths: dict[str, Array]
-    """For a few nodes, rows of (φ, x…) at the rounds of `series`; NaN while down."""
-
-    @property
-    def dimension(self) -> int:
-        return _dimension(self.series)
-
-
-def _dimension(series: dict[str, Array]) -> int:
-    return sum(bool(re.fullmatch(r"target\d+", column)) for column in series)
-
-
 def load_run(folder: Path) -> StoredRun:
     for plan, verb in ("sweep.json", "sweep"), ("chaos.json", "chaos"):
         if (folder / plan).exists() and not (folder / "series.csv").exists():
@@ -64,7 +46,7 @@ def load_run(folder: Path) -> StoredRun:
         layout = load_layout(folder)
         least = 1 + max(layout["position"], default=-1)
         series = _series(folder / "series.csv", least, list(summary.get("metrics", ())))
-        dimension = _dimension(series)
+        dimension = dimension_of(series)
         paths = _paths(folder / "trajectory.csv", _plotted(summary), series["round"], dimension)
     except InputError:
         raise

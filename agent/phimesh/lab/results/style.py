@@ -17,8 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phimesh.engine.core.arrays import Array
-from phimesh.lab.results.folder import write_new
-from phimesh.lab.results.ownership import figure_mark
+from phimesh.lab.results.folder import figure_mark, write_new
 
 # Okabe and Ito's palette, which is safe for colour-blind readers.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#666666")

@@ -1,60 +1,16 @@
 """A run's figures, judged against its scenario's [expect] table."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from phimesh.engine.core.decision import SETTLING_SECONDS
-from phimesh.engine.errors import InputError
 from phimesh.engine.scenario.expect import ExpectSpec
-from phimesh.engine.scenario.model import BuiltScenario
-from phimesh.locate.scenario import sensors_of
+from phimesh.lab.results.knowable import refuse_unknowable as refuse_unknowable
 
 Verdicts: TypeAlias = dict[str, dict[str, Any]]
 """For each expectation: its `limit`, the run's `value`, whether it `passed`, and a `note`."""
 
 _UNKNOWN = {"recovery_seconds": "no recovery was seen"}
-
-
-def refuse_unknowable(scenario: BuiltScenario, more_faults: bool = True) -> None:
-    """Refuse a limit that no run could meet. With `more_faults`, some may yet be injected."""
-    limits = scenario.spec.expect.limits
-    for key, reason in _unknowable(scenario, more_faults) if limits else ():
-        if key in limits:
-            raise InputError(
-                f"{scenario.raw.origin}: expect.{key}: this scenario cannot know that figure, as "
-                f"{reason}, or remove the expectation."
-            )
-
-
-def _unknowable(scenario: BuiltScenario, more_faults: bool) -> Iterator[tuple[str, str]]:
-    spec = scenario.spec
-    end = scenario.rounds or math.inf
-    truth = scenario.problem.truth(np.zeros(1, np.int64), np.ones((1, len(scenario.nodes)), bool))
-    if scenario.problem.live:
-        lack = "live readings have no truth. Expect a consensus_error"
-    elif sensors_of(scenario):
-        lack = "it has no truth. Set problem.truth"
-    else:
-        lack = "it has no optimum. Set problem.optimum"
-    if truth.target is None:
-        yield "worst_rmse", lack
-        yield "final_error", lack
-        yield "misled", lack
-    if not scenario.config.method.tracks:
-        yield "misled", "only the information method says how sure it is. Use that"
-    if truth.excess is None:
-        no_regret = "readings give no optimum, and so no regret. Expect a worst_rmse"
-        yield "worst_average_regret", no_regret if sensors_of(scenario) else lack
-    if (end - 1) / spec.rate_hz < SETTLING_SECONDS:
-        needed = math.ceil(SETTLING_SECONDS * spec.rate_hz)
-        short = f"RMSE leaves out the first {SETTLING_SECONDS:g} s. Run over {needed:,} rounds"
-        yield "worst_rmse", short
-        yield "misled", short.replace("RMSE", "it")
-    if not more_faults and not any(fault.start < end for fault in spec.faults):
-        yield "recovery_seconds", "no fault happens in it. Add a fault"
 
 
 def judge(

@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from phimesh.deploy.estimate import as_estimate
 from phimesh.engine.core.draws import BLOCK_ROUNDS
 from phimesh.engine.core.messages import State
 from phimesh.engine.core.node import Node
@@ -171,8 +170,7 @@ class _Launcher:
         if seat.freezes and any(fault.active(message.round) for fault in seat.freezes):
             return  # it is making up a round that the network has left behind
         self._rows.add(self._scenario.network.index[seat.name], message)
-        if (stride := self._scenario.estimate_stride) and message.round % stride == 0:
-            self._record.sensing.add_estimate(seat.name, as_estimate(node.estimate(message)))
+        self._record.watch(node, message)
 
     def _crash(self, seat: _Seat) -> None:
         assert seat.process is not None

@@ -4,9 +4,9 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, TypeAlias
 
-from phimesh.deploy.estimate import as_estimate
 from phimesh.engine.core.messages import State
 from phimesh.engine.core.pieces import piece_rounds
 from phimesh.engine.core.rounds import NEAR_ROUNDS
@@ -16,7 +16,7 @@ from phimesh.lab.results.record import Record
 from phimesh.lab.results.rows import Rows
 from phimesh.lab.sim.batched import Batch, Diverged, can_batch
 from phimesh.lab.sim.driver import Simulation, horizon
-from phimesh.locate.unison import in_unison, run_in_unison
+from phimesh.lab.sim.unison import in_unison, run_in_unison
 
 log = logging.getLogger("phimesh")
 PROGRESS_SECONDS = 0.2
@@ -32,15 +32,26 @@ def simulate_into(
         log.warning("an uplink fault does nothing under this engine. Use --engine agents.")
     started = time.perf_counter()
     tallies = None
-    record.sensing.logs_suspects = record.folder is not None
+    if record.folder is not None:
+        record.log_for_nodes()
     if in_unison(record.scenario):
         tallies = run_in_unison(record, proceed)
+    elif (
+        record.scenario.config.method.tracks
+        and hasattr(_old(), "in_unison")
+        and _old().in_unison(record.scenario)
+    ):
+        tallies = _old().run_in_unison(record, proceed)
     elif record.scenario.config.built_in and can_batch(record.scenario):
         # The nodes then start over, and the record passes over the rounds that it already has.
         with contextlib.suppress(Diverged):
             tallies = _batched(record, proceed)
     tallies = tallies or _node_by_node(record, proceed)
     return time.perf_counter() - started, tallies
+
+
+def _old() -> Any:
+    return import_module("phimesh.locate.unison")
 
 
 def _batched(record: Record, proceed: Callable[[], bool]) -> Tallies:
@@ -57,13 +68,11 @@ def _node_by_node(record: Record, proceed: Callable[[], bool]) -> Tallies:
     rounds = horizon(scenario)
     rows = Rows(scenario.problem.dimension)
     index = scenario.network.index
-    stride = scenario.estimate_stride
     piece = piece_rounds(len(index), scenario.problem.dimension)
 
     def observe(runner: NodeRunner, message: State) -> None:
         rows.add(index[runner.name], message)
-        if stride and message.round % stride == 0:
-            record.sensing.add_estimate(runner.name, as_estimate(runner.node.estimate(message)))
+        record.watch(runner.node, message)
 
     simulation = Simulation(scenario, observe)
     lag = NEAR_ROUNDS if scenario.clocked else 0  # how late a slow clock's rows may be

@@ -12,7 +12,7 @@ import numpy as np
 from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.thinning import Thinned
 from phimesh.engine.errors import InputError
-from phimesh.lab.results.stored import StoredRun
+from phimesh.lab.results.stored_run import StoredRun
 from phimesh.lab.results.style import COLOURS, Plate, legend, line, log_scale, panels
 from phimesh.locate.estimate import DOUBTS
 from phimesh.locate.sensors.kinds import KINDS, PlacedSpec, SensorsSpec

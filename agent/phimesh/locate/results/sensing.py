@@ -3,17 +3,20 @@
 import csv
 import time
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
-from phimesh.deploy.estimate import Estimate, SensorState
-from phimesh.engine.core.decision import SETTLING_SECONDS
+from phimesh.deploy.estimate import Estimate, SensorState, as_estimate
+from phimesh.engine.core.decision import SETTLING_SECONDS, Decision
+from phimesh.engine.errors import listed
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.results.folder import cell
+from phimesh.lab.results.record import Record
 from phimesh.lab.results.rows import Block
+from phimesh.lab.results.seam import Part
 from phimesh.locate.advice.alarms import Alarms
 from phimesh.locate.advice.residuals import Residuals, usual_noise
 from phimesh.locate.estimate import from_json
@@ -31,12 +34,10 @@ SUSPECT_SECONDS = 3.0
 POOR_FIT_SHARE = 0.25
 
 
-class SensingRecord:
-    def __init__(self, scenario: BuiltScenario, folder: Path | None) -> None:
+class SensingRecord(Part):
+    def __init__(self, scenario: BuiltScenario) -> None:
         self.estimates: dict[str, Estimate] = {}
         """Each node's latest estimate, as on its topic."""
-        self.logs_suspects = False
-        """For drivers whose nodes have no log of their own."""
         self._scenario = scenario
         problem = scenario.problem
         models = problem.models if isinstance(problem, Sensors) else ()
@@ -48,12 +49,19 @@ class SensingRecord:
         self._misled = Misled(scenario)
         self._flags: Counter[str] = Counter()
         self._rows: list[list[object]] = []
-        self._file = folder / ESTIMATES_FILE if folder and scenario.estimate_stride else None
-        if self._file:
-            axes = [f"{name}{k + 1}" for name in ("x", "sd") for k in range(self._coordinates)]
-            zone = ["zone", "zone_probability"] if plan_of(scenario) else []
-            self._rows.append(["time", "node", "tag", *axes, "lost", "doubt", *zone])
-            self._write("w")
+        self._file: Path | None = None
+        self.files = (ESTIMATES_FILE,) if scenario.estimate_stride else ()
+        self.shows_x = bool(problem.tags) or not discover_of(problem)
+        self.logs_suspects = False
+
+    def begin(self, folder: Path | None) -> None:
+        if folder is None or not self.files:
+            return
+        self._file = folder / ESTIMATES_FILE
+        axes = [f"{name}{k + 1}" for name in ("x", "sd") for k in range(self._coordinates)]
+        zone = ["zone", "zone_probability"] if plan_of(self._scenario) else []
+        self._rows.append(["time", "node", "tag", *axes, "lost", "doubt", *zone])
+        self._write("w")
 
     @property
     def suspects(self) -> dict[str, str]:
@@ -74,8 +82,9 @@ class SensingRecord:
         most = MAX_DISCOVERED if discover_of(problem) else 0
         self.add_estimate(node, from_json(fields, problem.tags, self._coordinates, most))
 
-    def add_estimate(self, node: str, estimate: Estimate) -> None:
+    def add_estimate(self, node: str, estimate: Decision) -> None:
         """About ten come from each node each second."""
+        estimate = as_estimate(estimate)
         every = self._scenario.spec.record_every
         before = self.estimates.get(node)
         written = before is None or estimate.round // every != before.round // every
@@ -86,7 +95,7 @@ class SensingRecord:
         if estimate.suspect and estimate.sensor:
             self._complaints[node] = estimate.sensor.complaint()
             self._left_out[node][estimate.suspect] += 1
-        if self.logs_suspects:
+        if self.logs or self.logs_suspects:
             if node not in self._alarms:
                 self._alarms[node] = Alarms(node, doubts=False)
             self._alarms[node].hear(estimate)
@@ -125,6 +134,23 @@ class SensingRecord:
             )
             self._residuals[node].add(values[span], places[rows, node, tag])
 
+    def status(self, up: Sequence[str]) -> list[str]:
+        """What most of those nodes say against their estimates, and the suspect sensors."""
+        latest = [self.estimates[node] for node in up if node in self.estimates]
+        tags = self._scenario.problem.tags
+        votes = Counter(
+            f"{part.tag} ({flag})" if len(tags) > 1 or estimate.discovers else flag
+            for estimate in latest
+            for part in estimate.by_tag(tags)
+            for flag in (["lost"] if part.lost else part.doubt)
+        )
+        words = []
+        if flags := [flag for flag, count in votes.items() if 2 * count >= len(latest)]:
+            words.append(f"doubt: {listed(flags)}")
+        if suspects := [f"{node} ({why})" for node, why in self.suspects.items()]:
+            words.append(f"suspect: {listed(suspects)}")
+        return words
+
     def _seconds_left_out(self, node: str) -> float:
         each = (self._scenario.estimate_stride or 0) / self._scenario.spec.rate_hz
         return self._left_out[node].total() * each
@@ -148,21 +174,25 @@ class SensingRecord:
     def figures(self) -> dict[str, float | None]:
         return {"misled": self._misled.share()} if self._scenario.estimate_stride else {}
 
-    def close(self) -> dict[str, Any]:
-        """The top-level keys that this adds to the summary. It may be called more than once."""
+    def summary(self) -> dict[str, Any]:
         self._write()
         suspects = {node: why for node in self.estimates if (why := self._suspect(node))}
         shares = {flag: self._share(flag) for flag in self._flags if flag not in ("all", "flagged")}
-        return {
+        keys = {
             "sensors": {name: own._asdict() for name, own in self.sensors().items()},
             "suspects": sorted(suspects),
             "suspicions": suspects,
             "flagged": self._share("flagged") if self._flags["all"] else None,
             "doubt": shares,
         }
+        problem = self._scenario.problem
+        if isinstance(problem, Sensors) and problem.skipped:
+            return keys | {"skipped_readings": problem.skipped}
+        return keys
+
+    close = summary
 
     def of_node(self, i: int, tally: Mapping[str, Any]) -> dict[str, Any]:
-        """The keys that this adds to node i's part of the summary."""
         nodes = self._scenario.nodes
         latest = self.estimates.get(nodes[i]) if i < len(nodes) else None
         residuals = poor_fit = None
@@ -174,28 +204,26 @@ class SensingRecord:
         return {
             "residuals": residuals or tally.get("residuals"),
             "poor_fit": poor_fit or tally.get("poor_fit"),
-            "readings": tally.get("readings"),
             "offset": latest.offset if latest else tally.get("offset"),
             "noise": latest and latest.noise,
         }
 
     def layout(self) -> dict[str, Any]:
-        """What a map needs of the scenario."""
         scenario = self._scenario
-        problem = self._scenario.problem
         placed = (
             getattr(scenario.spec.problem, "layout", "") != "coefficients" and self._coordinates > 1
         )
         return {
-            "position": list(problem.position),
             "sensors": {
                 name: row.coordinates.tolist()
                 for name, row in sensors_of(scenario).items()
                 if placed and len(row.coordinates)
             },
-            "tags": list(problem.tags),
-            "kind": scenario.spec.problem.kind,
         }
+
+
+def sensing_of(record: Record) -> SensingRecord:
+    return record.part(SensingRecord)
 
 
 class ReadingsLog:

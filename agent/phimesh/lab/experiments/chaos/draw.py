@@ -12,6 +12,7 @@ from phimesh.engine.errors import InputError
 from phimesh.engine.faults.kinds import AnyFault
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.experiments.chaos.dice import Dice, Keys
+from phimesh.lab.results.parts import parts_for
 from phimesh.lab.sim.driver import horizon
 
 MIN_ROUNDS = 20
@@ -218,6 +219,7 @@ def draw_schedule(scenario: BuiltScenario, seed: int, storm: range | None = None
     dice = Dice(scenario, seed, storm or storm_of(scenario, seed))
     kinds = kinds_for(scenario)
     hard = [draw for kind, draw in COMBINATIONS if kind in kinds and _linked(scenario)]
+    hard += [draw for part in parts_for(scenario) for draw in part.hard_cases()]
     # Mixed, so that a few seeds already meet both sorts.
     menu = sorted([*range(len(kinds) + len(hard))], key=lambda k: digest("menu", k))
     picks = [

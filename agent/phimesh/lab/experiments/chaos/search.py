@@ -22,8 +22,8 @@ from phimesh.lab.experiments.journal import Journal
 from phimesh.lab.experiments.pool import Workers
 from phimesh.lab.experiments.sweep import Progress
 from phimesh.lab.results.claims import claim
+from phimesh.lab.results.knowable import refuse_unknowable
 from phimesh.lab.results.ownership import bundle_in
-from phimesh.lab.results.verdicts import refuse_unknowable
 
 MAX_SEEDS = 100_000
 MAX_FIRST_SEED = 10**12

@@ -1,0 +1,3 @@
+from phimesh.locate.advice.adviser import SensorAdviser
+
+ADVISER = SensorAdviser()
