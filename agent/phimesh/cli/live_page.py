@@ -1,8 +1,9 @@
 """The --web options of `run`, `serve` and `monitor`. Without a port, no web library is loaded."""
 
+import asyncio
 import functools
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,12 +13,17 @@ import click
 from click.core import ParameterSource
 
 from phimesh.cli.options import setting, together
-from phimesh.deploy.observe.metrics import Exporter, PageAddress
+from phimesh.deploy.launch.process import tallies_of
+from phimesh.deploy.observe.metrics import AgentMetrics, Exporter, NetworkMetrics, PageAddress
+from phimesh.deploy.observe.monitor import Monitor
 from phimesh.deploy.observe.watched import Watched
 from phimesh.deploy.page.settings import FloorPlan, PageSettings, is_loopback
 from phimesh.engine.errors import InputError
 from phimesh.engine.inputs.text import MEBIBYTE, read_text
 from phimesh.engine.mqtt.broker import Broker
+from phimesh.engine.protocol.agent import NodeAgent
+from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.lab.results.record import Record
 
 if TYPE_CHECKING:
     from phimesh.deploy.page.server import LivePage
@@ -49,7 +55,8 @@ class OptionalPage:
         extent = given["web_plan_extent"]
         token = _secret(given["web_token_file"]) if given["web_token_file"] else given["web_token"]
         if token is None and not is_loopback(host) and not given["web_no_token"]:
-            token = self._drawn_token = secrets.token_urlsafe(18)
+            token = secrets.token_urlsafe(18)
+            self._drawn_token = token
         if extent is not None and plan is None:
             raise InputError("--web-plan-extent: needs an image. Add --web-plan.")
         return PageSettings(
@@ -82,6 +89,24 @@ class OptionalPage:
     def update(self) -> None:
         if self._page is not None:
             self._page.update()
+
+
+async def watch_beside(
+    broker: Broker,
+    page: OptionalPage,
+    exporter: Exporter | None,
+    scenario: BuiltScenario,
+    agents: Sequence[NodeAgent],
+) -> None:
+    """Keep the page and the metrics of agents in this process up to date, until cancelled."""
+    if page.is_wanted or exporter:
+        monitor = Monitor(Record(scenario), broker, beside_nodes=True)
+        if exporter:
+            of_agents = AgentMetrics(tallies_of(agents))
+            exporter.show(NetworkMetrics(monitor.record, monitor.up), of_agents)
+        page.show(monitor, broker, exporter)
+        await monitor.watch(page.update)
+    await asyncio.Future()
 
 
 def _secret(file: Path | None) -> str | None:
