@@ -38,6 +38,7 @@ test-home-assistant: $(VENV)/.developing $(VENV)/home-assistant/.installed
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy --strict
 
 bench: $(VENV)/.developing
