@@ -4,6 +4,7 @@ import logging
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,8 +23,9 @@ from phimesh.lab.outcomes import Cases, Result
 from phimesh.lab.results.claims import hold
 from phimesh.lab.results.record import Record
 from phimesh.lab.results.rows import Trajectory
-from phimesh.lab.sim.driver import horizon
-from phimesh.lab.sim.engines import engine_named
+from phimesh.lab.sim.driver import Simulation, horizon
+from phimesh.lab.sim.engines import Engine, engine_named
+from phimesh.lab.sim.single import simulate_into
 
 PathLike = str | os.PathLike[str]
 log = logging.getLogger("phimesh")
@@ -88,8 +90,23 @@ def simulate(
 
     The engine "agents" runs the whole protocol too, on a broker in memory.
     """
+    return _simulated(scenario, engine_named(engine), engine, out, force, report)
+
+
+def simulate_until(scenario: Scenario, done: Callable[[Simulation], bool]) -> Result:
+    """`done` is asked after each round, unless the method runs in batches."""
+    return _simulated(scenario, partial(simulate_into, done=done), "rounds")
+
+
+def _simulated(
+    scenario: Scenario,
+    run: Engine,
+    engine: str,
+    out: PathLike | None = None,
+    force: bool = False,
+    report: bool = False,
+) -> Result:
     built = scenario._built
-    run = engine_named(engine)
     if (replay := as_recorded(built.raw)) is not built.raw:
         built = replay.build()
     horizon(built)
@@ -100,7 +117,10 @@ def simulate(
     with hold(folder := None if out is None else Path(out)):
         record = Record(built, folder, force)
         record.listeners.append(trajectory.add)
-        summary = record.close("sim", *run(record, lambda: True), engine=engine)
+        seconds, tallies = run(record, lambda: True)
+        if record.end != built.rounds:
+            record.scorer.score_objective_on(trajectory.whole())
+        summary = record.close("sim", seconds, tallies, engine=engine)
         if record.folder is not None and report:
             from phimesh.lab.results.report import write_report
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from phimesh.engine.core.arrays import Array
+from phimesh.engine.core.arrays import Array, Integers
 from phimesh.engine.core.decision import Decision
 from phimesh.engine.core.draws import directions, query_noise
 from phimesh.engine.core.health import Health
@@ -45,6 +45,8 @@ class NodeConfig:
     query_noise: float = 0.0
     limits: Mapping[str, Limits] = field(default_factory=dict)
     """By node. Each node's `Round` gets its own alone."""
+    owned: Mapping[str, Integers] = field(default_factory=dict)
+    """Where the nodes act on one shared thing, the coordinates that each of them sets."""
 
     def round_of(self, node: str, cost: Cost, report: Callable[[str, str], None]) -> Round:
         zeta = partial(directions, self.seed, node, self.setting.dimension)
@@ -56,6 +58,7 @@ class NodeConfig:
         now = Round(cost, zeta, omega=omega, noise=noise, limits=limits, report=report)
         now.node = node
         now.place = self.network.index[node]
+        now.owned = self.owned.get(node)
         return now
 
     @property
@@ -182,6 +185,8 @@ class Node:
 
     def finish(self) -> None:
         """Mix what has arrived, update the decision, and move to the next round."""
+        if self.now.owned is not None:
+            self.now._measure(self.method.x)
         mixed = self.mixer.mix(self.count.round)
         self.now.phi = self.mixer.phi
         if self._trims:

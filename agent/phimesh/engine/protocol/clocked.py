@@ -25,6 +25,8 @@ class Clocked:
         self._changed = asyncio.Event()
         self._window = 0.0, 0, 0  # when the present look at lateness began, and the counts then
         self._warned = False
+        # Nodes that act on one shared thing must begin their rounds together.
+        self._keeps_step = bool(agent.scenario.problem.owned)
         self._held: deque[tuple[str, State]] = deque(maxlen=MAX_HELD_MESSAGES)
         # A node of its own may start long after the others, and must take nothing before it knows.
         self._runner.listening = agent.options.round_limit is None
@@ -39,6 +41,10 @@ class Clocked:
         # A process that was stopped reads what has piled up before its timer fires.
         if message.round > self._runner.node.count.round + 1 and self._agent.presence.running:
             self._keeper.mind_leap(self._agent.clock_reading())
+        count = self._runner.node.count
+        in_step = self._keeps_step and self._agent.presence.running
+        if in_step and count.is_own(message.round, message.age):
+            self._keeper.keep_step(self._agent.clock_reading(), message.round - count.round)
         if self._runner.hears(sender, message.round):
             self._runner.deliver(sender, message)
 

@@ -9,14 +9,14 @@ import asyncio
 import logging
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
 from phimesh.engine.core.messages import Refused, State
 from phimesh.engine.core.mixing import far_ahead
 from phimesh.engine.core.rounds import NEAR_ROUNDS, WITNESSES
-from phimesh.engine.faults.base import Fault
+from phimesh.engine.protocol.absences import absences
 from phimesh.engine.protocol.agent import NodeAgent
 
 log = logging.getLogger("phimesh")
@@ -32,7 +32,7 @@ YIELD_ROUNDS = 8
 
 @dataclass
 class _Sender:
-    faults: Sequence[Fault]  # those of the scenario that can have it down
+    is_down: Callable[[int], bool]
     waiting: dict[int, State] = field(default_factory=dict)
     reached: int = -1
     incarnation: int | None = None
@@ -41,9 +41,6 @@ class _Sender:
     absent: bool = False
     due_back: bool = False
 
-    def is_down(self, t: int) -> bool:
-        return any(fault.absent(t) for fault in self.faults)
-
 
 class Lockstep:
     def __init__(self, agent: NodeAgent) -> None:
@@ -51,11 +48,11 @@ class Lockstep:
         self._agent = agent
         self._runner = agent.runner
         self._patience = max(scenario.spec.network.patience, 2 * REPEAT_SECONDS)
-        outages = [fault for fault in scenario.spec.faults if fault.absent(fault.start)]
         self._peers = {
-            peer: _Sender([fault for fault in outages if fault.touches(peer)])
+            peer: _Sender(absences(scenario, peer))
             for peer in scenario.network.neighbours(agent.name)
         }
+        self._holders = [one for one in agent.attachments if one.holds_rounds]
         self._senders = {p: self._peers[p] for p in scenario.network.in_neighbours(agent.name)}
         self._heard_in = partial(scenario.network.in_neighbours, agent.name)
         self._leader: State | None = None  # a message that shows the network far ahead
@@ -159,6 +156,8 @@ class Lockstep:
                     await self._wait(t)
             elif t % YIELD_ROUNDS == 0:
                 await agent.host.clock.sleep(0)
+            for attachment in self._holders:
+                await attachment.before_update()
             self._hand_over(t)
             await agent.slow_cost.compute(runner.finish)
 
@@ -211,7 +210,7 @@ class Lockstep:
         self._needed.clear()
         for name in self._heard_in(t):
             sender = self._senders[name]
-            if sender.faults and sender.is_down(t):
+            if sender.is_down(t):
                 sender.due_back = True
                 sender.absent = False
             elif sender.reached >= t:

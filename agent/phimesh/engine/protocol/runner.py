@@ -58,6 +58,8 @@ class NodeRunner:
         """Whether the node only listens, to find the network's round."""
         self.overheard: State | None = None
         """The last message that came while it was down or listening."""
+        self.on_finish: list[Callable[[Node], None]] = []
+        """Each is called when the node has updated."""
         self._config = scenario.config
         self._codec = scenario.codec
         self._incarnate = incarnate
@@ -195,12 +197,18 @@ class NodeRunner:
             self.refuse(sender, refusal)
             return None
 
-    def finish(self) -> None:
+    def take_delayed(self) -> None:
+        """Hand over the delayed messages that are due in this round."""
         if self.injector is not None:
             for delayed in self.injector.overdue(self.counts["rounds"]):
                 self._receive(*delayed)
+
+    def finish(self) -> None:
+        self.take_delayed()
         self.node.finish()
         self.counts["rounds"] += 1
+        for listener in self.on_finish:
+            listener(self.node)
 
     def refuse(self, sender: str | None, refusal: Refused) -> None:
         """Count a dropped message. One with no sender came on the control topic."""
@@ -235,4 +243,5 @@ class NodeRunner:
             "failures": dict(self.failures),
             "arrived": self.node.method.arrived,
             "costs_summed": self.node.method.costs_summed,
+            "troubles": list(self.node.method._troubles),
         }

@@ -18,8 +18,10 @@ class Timekeeper:
     """A round is `open`, a wait of `remaining` seconds, and `close`."""
 
     def __init__(self, runner: NodeRunner, rate_hz: float) -> None:
-        self.missed_ticks = self.late_rounds = 0
-        """Ticks that did not come in time, and those of them for which a round was still run."""
+        self.missed_ticks = 0
+        """Ticks that did not come in time."""
+        self.late_rounds = 0
+        """Those of them for which a round was still run."""
         self._runner = runner
         self._rate_hz = rate_hz
         fewest, most = MADE_UP_ROUNDS
@@ -27,7 +29,9 @@ class Timekeeper:
         self._due = 0.0
         self._hurry = 0
         self._listen_rounds = 0
-        self._taking_part = self._hurrying = self._newcomer = False
+        self._taking_part = False
+        self._hurrying = False
+        self._newcomer = False
 
     @property
     def _period(self) -> float:
@@ -55,14 +59,20 @@ class Timekeeper:
         self._taking_part = not (self._runner.down or self._runner.listening)
         return self._taking_part
 
+    def keep_step(self, now: float, lead: int) -> None:
+        """A neighbour has just begun the round `lead` after this one. Begin rounds when it does."""
+        if 0 < lead <= AGREEING_ROUNDS and not self._hurry:
+            self._due = min(self._due, now - (lead - 1) * self._period)
+
     def remaining(self, now: float) -> float:
         return 0.0 if self._hurrying else self._due - now
 
     def close(self, now: float) -> None:
         runner = self._runner
         late = now - self._due >= self._period * (1 + 1e-3)
-        self.missed_ticks += late
-        self.late_rounds += late
+        if late:
+            self.missed_ticks += 1
+            self.late_rounds += 1
         if not self._taking_part:
             self._let_pass()
         else:
@@ -83,7 +93,7 @@ class Timekeeper:
         if not runner.listening:
             return
         heard = runner.overheard
-        self._listen_rounds = self._listen_rounds - 1
+        self._listen_rounds -= 1
         agrees = heard is not None and abs(heard.round - count.round) <= AGREEING_ROUNDS
         if agrees or self._listen_rounds <= 0:
             runner.listening = False

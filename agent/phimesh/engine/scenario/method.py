@@ -61,7 +61,7 @@ def build_config(
     mixing = _mixing_rule(spec, method, setting)
     limits = {own.node: own for own in problem.inequalities}
     noise = spec.problem.query_noise
-    config = NodeConfig(spec.seed, network, method, setting, mixing, noise, limits)
+    config = NodeConfig(spec.seed, network, method, setting, mixing, noise, limits, problem.owned)
     if not config.built_in:
         _try_out(method, setting)
     return config

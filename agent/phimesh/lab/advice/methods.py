@@ -28,7 +28,7 @@ def method_advice(scenario: BuiltScenario) -> Iterator[str]:
         )
     if config.method.needs_gradient and config.query_noise:
         yield f"problem.query_noise: it is added to values, and {name} asks for gradients."
-    elif not config.method.needs_gradient and config.method.uses_smoothing:
+    elif not config.method.needs_gradient and config.method.uses_smoothing and not config.owned:
         yield from _smoothing(scenario)
     if config.method.conserves_sum:
         if scenario.wiring is not None:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 from phimesh.engine.applications import at_seam, installed
+from phimesh.engine.mqtt.broker import Broker
 from phimesh.engine.scenario.model import BuiltScenario
 
 
@@ -35,6 +36,10 @@ class Adviser:
 
     def survey(self, scenario: BuiltScenario) -> Survey:
         return Survey()
+
+    def listen(self, scenario: BuiltScenario, broker: Broker, seconds: float) -> Iterable[str]:
+        """Warnings from what is heard on a broker. Only `check --broker` asks."""
+        return ()
 
     def unknowable(self, scenario: BuiltScenario) -> Iterable[tuple[str, str]]:
         """Each figure of [expect] that no run could give, with the reason and the fix.

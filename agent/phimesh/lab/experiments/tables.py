@@ -7,9 +7,8 @@ from typing import Any
 
 from phimesh.lab.experiments.sweep import Case
 from phimesh.lab.experiments.trials import CURVES
-from phimesh.lab.results.diagnosis import REASONS
+from phimesh.lab.results.diagnosis import REASONS, diagnosis_in_words
 from phimesh.lab.results.folder import write_csv
-from phimesh.lab.results.notes import diagnosis_in_words
 from phimesh.lab.results.verdicts import failed
 
 

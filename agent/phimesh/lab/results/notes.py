@@ -1,53 +1,16 @@
 """What a reader of a run's summary should be told in words."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from phimesh.engine.errors import listed
 from phimesh.lab.results.connectivity import LONG_ROUNDS
+from phimesh.lab.results.diagnosis import diagnosis_in_words as diagnosis_in_words
 from phimesh.lab.results.seam import chapters_of
 
 MAX_COORDINATES = 12
 DRAINED_FRACTION = 0.5
-_TUNE = ' Or set method.name = "trust-region", which has nothing to tune.'
-# What was seen; the cure for a method with a step; and the cure for trust-region.
-_DIAGNOSES = {
-    "diverged": (
-        "the decisions ran away",
-        "Lower method.step, or bound x with [constraint]." + _TUNE,
-        "The cost seems to have no least value. Bound x with [constraint].",
-    ),
-    "oscillating": (
-        "the decisions still swing at the end, or the nodes stay apart",
-        "Lower method.step, or raise method.smoothing if the values are noisy." + _TUNE,
-        "See that the nodes hear each other under [network] and the faults, and raise rounds.",
-    ),
-    "stalled": (
-        "the decisions were still on their way at the end, or never moved",
-        "Unless the optimum itself moves, raise method.step or rounds." + _TUNE,
-        "Raise rounds. If the cost is flat or has no value there, give another method.start.",
-    ),
-    "held_back": (
-        "the decisions press against the wall of the shrunk Ω, short of Ω's own",
-        "Lower method.shrink and method.smoothing." + _TUNE,
-        "",
-    ),
-    "failed_values": (
-        "many values of the cost failed",
-        'Each was taken as 0. Mend problem.cost, or set method.name = "trust-region", which '
-        "does without them.",
-        "Mend problem.cost, or narrow [constraint] to where it has values.",
-    ),
-}
-
-
-def diagnosis_in_words(reasons: Iterable[str], method: str) -> list[str]:
-    return [
-        f"Not solved ({reason}): {seen}. {untuned if method == 'trust-region' else tuned}"
-        for reason, (seen, tuned, untuned) in _DIAGNOSES.items()
-        if reason in reasons
-    ]
 
 
 def solution_in_words(solution: Sequence[float]) -> str:

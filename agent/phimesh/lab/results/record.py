@@ -18,6 +18,7 @@ from phimesh.engine.core.messages import State
 from phimesh.engine.core.node import Node
 from phimesh.engine.faults.kinds import Fault, Join
 from phimesh.engine.problem.base import Truth
+from phimesh.engine.protocol.runner import NodeRunner
 from phimesh.engine.scenario.bundle import READINGS_FILE, packages_used, write_bundle
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.version import __version__
@@ -71,6 +72,8 @@ class Record:
         self.scenario = scenario
         self.nodes = list(scenario.nodes)
         """The scenario's nodes, and then those that it does not name, as they join."""
+        self.end = scenario.rounds
+        """How many rounds make the run complete. A driver lowers it if the work is done sooner."""
         self.parts: list[Part] = []
         self._first_rounds: Array
         self.rewind()
@@ -122,6 +125,20 @@ class Record:
             self.add_estimate(node.name, node.estimate(message))
         for part in self.parts:
             part.watch(node, message)
+
+    def follow(self, runner: NodeRunner) -> None:
+        """Take the parts' notes from a node that runs in this process."""
+        if self.parts:
+            runner.on_finish.append(self._take_notes)
+
+    def _take_notes(self, node: Node) -> None:
+        self.add_notes(node.name, [part.note(node) for part in self.parts])
+
+    def add_notes(self, node: str, notes: Sequence[object]) -> None:
+        """One for each part, in the order of `parts_for`."""
+        for part, note in zip(self.parts, notes, strict=True):
+            if note is not None:
+                part.add_note(node, note)
 
     def add_estimate(self, node: str, estimate: Decision) -> None:
         for part in self.parts:
@@ -211,7 +228,7 @@ class Record:
         figures = self.figures()
         findings = self.findings(tallies, None if driver == "sim" else speed)
         diagnosis = self.reasons(tallies)
-        cut_short = scenario.rounds not in (None, scorer.rounds)
+        cut_short = self.end not in (None, scorer.rounds)
         summary = {
             "format": FORMAT,
             "version": __version__,
@@ -223,7 +240,7 @@ class Record:
             "packages": dict(packages_used(scenario)),
             "rate_hz": scenario.spec.rate_hz,
             "rounds": scorer.rounds,
-            "complete": scorer.rounds == scenario.rounds,
+            "complete": scorer.rounds == self.end,
             "rounds_per_second": speed,
             **figures,
             "solution": scorer.solution,

@@ -175,6 +175,14 @@ class Scorer:
         self.error = errors[-1]
         self._honest_x = block.x[-1][live[-1]]
 
+    def score_objective_on(self, trajectory: Block) -> None:
+        """For a run that ended early, and so has another last tenth than was foreseen."""
+        if math.isfinite(self._objective_from) and len(trajectory):
+            self._objective = LastTenth()
+            self._objective_from = min(last_tenth_start(self.rounds), trajectory.rounds[-1])
+            last = trajectory.select(trajectory.rounds >= self._objective_from)
+            self._add_objective(last.rounds, np.nanmean(last.x, axis=1))
+
     def _add_objective(self, rounds: Integers, mean: Array) -> None:
         if (due := rounds >= self._objective_from).any():
             self._total_cost = self._total_cost or self._problem.objective(self._known_nodes)

@@ -43,6 +43,14 @@ class Part:
     def watch(self, node: Node, message: State) -> None:
         """A node has begun a round. Only a simulator that runs node by node calls this."""
 
+    def note(self, node: Node) -> object:
+        """What to keep of a node that has just updated, or None. It is asked in the node's own
+        process, perhaps of a part that has not begun, and must give plain data."""
+        return None
+
+    def add_note(self, node: str, note: Any) -> None:
+        """What `note` gave. It comes before that round's block."""
+
     def add_estimate(self, node: str, estimate: Decision) -> None:
         """What a method that `tracks` has reported."""
 

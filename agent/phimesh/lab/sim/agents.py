@@ -20,6 +20,7 @@ from phimesh.engine.faults.kinds import Crash, Fault, Freeze, Join
 from phimesh.engine.faults.outages import Outages
 from phimesh.engine.protocol.flow_control import RoundLimit
 from phimesh.engine.protocol.liveness import Liveness
+from phimesh.engine.protocol.model import model_of
 from phimesh.engine.protocol.options import Options
 from phimesh.engine.protocol.telemetry import carried_on
 from phimesh.lab.results.record import Record
@@ -132,14 +133,26 @@ class _Launcher:
         self._seats = [_Seat(n, own(n, Freeze), own(n, Crash, Join)) for n in scenario.nodes]
 
     async def run(self, proceed: Callable[[], bool]) -> Tallies:
+        work = []
+        if model := model_of(self._scenario):
+            work.append(asyncio.create_task(model.serve(self._scenario, self._world.host())))
+        work.append(asyncio.create_task(self._run_nodes(proceed)))
         try:
-            await self._start()
-            await self._steer(proceed)
+            done, _ = await asyncio.wait(work, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+            await work[-1]  # a model may have served its last round
             return {seat.name: seat.tally() for seat in self._seats}
         finally:
+            for task in work:
+                task.cancel()
             for seat in self._seats:
                 if seat.process is not None:
                     seat.process.kill()
+
+    async def _run_nodes(self, proceed: Callable[[], bool]) -> None:
+        await self._start()
+        await self._steer(proceed)
 
     async def _start(self) -> None:
         absent = [seat for seat in self._seats if any(f.absent(0) for f in seat.losses)]
@@ -165,6 +178,7 @@ class _Launcher:
             on_crash=partial(self._crash, seat),
         )
         seat.process = Process(self._world, self._scenario, seat.name, options)
+        self._record.follow(seat.process.agent.runner)
 
     def _note(self, seat: _Seat, node: Node, message: State) -> None:
         if seat.freezes and any(fault.active(message.round) for fault in seat.freezes):
@@ -174,7 +188,7 @@ class _Launcher:
 
     def _crash(self, seat: _Seat) -> None:
         assert seat.process is not None
-        seat.process.connection.cut()
+        seat.process.cut()
         t = seat.process.agent.runner.node.count.round
         seat.past = seat.tally()
         seat.process = None

@@ -4,12 +4,15 @@ Messages and statuses arrive at once.
 """
 
 from collections.abc import Callable, Iterable
+from inspect import getattr_static
 from itertools import count
 
 from phimesh.engine.core.messages import State, Status
+from phimesh.engine.core.method import Method
 from phimesh.engine.errors import InputError
 from phimesh.engine.protocol.liveness import Liveness
 from phimesh.engine.protocol.membership import Membership
+from phimesh.engine.protocol.model import model_of
 from phimesh.engine.protocol.runner import NodeRunner, injector_for
 from phimesh.engine.protocol.timekeeper import Timekeeper
 from phimesh.engine.scenario.model import BuiltScenario
@@ -22,10 +25,10 @@ def horizon(scenario: BuiltScenario) -> int:
     """The rounds to simulate, if the scenario can be simulated."""
     origin = scenario.raw.origin
     if scenario.problem.live:
-        raise InputError(
-            f"{origin}: problem.live: live readings need a broker. Use `phimesh run`, or record "
-            "them with `phimesh monitor --record` and set problem.readings."
-        )
+        advice = "Use `phimesh run`"
+        if "readings" in scenario.spec.problem.data_keys:
+            advice += ", or record them with `phimesh monitor --record` and set problem.readings"
+        raise InputError(f"{origin}: problem.live: live readings need a broker. {advice}.")
     if scenario.rounds is None:
         raise InputError(f"{origin}: rounds: a simulation needs an end. Add --set rounds=5000.")
     return scenario.rounds
@@ -40,12 +43,17 @@ class Simulation:
         self.t = 0
         incarnate = count(FIRST_INCARNATION).__next__
         rate_hz = scenario.spec.rate_hz
-        self.runners = {
-            node: NodeRunner(scenario, node, incarnate, injector_for(scenario, node))
-            for node in scenario.nodes
-        }
+        seam = model_of(scenario)
+        self._model = seam.in_memory(scenario) if seam else None
+        self.runners: dict[str, NodeRunner] = {}
+        for node in scenario.nodes:
+            injector = injector_for(scenario, node)
+            cost = self._model.cost(node) if self._model else None
+            self.runners[node] = NodeRunner(scenario, node, incarnate, injector, cost)
         self._scenario = scenario
         self._observe = observe
+        hook = getattr_static(scenario.config.method, "before_updates")
+        self._shares_work = hook is not getattr_static(Method, "before_updates")
         self._steps = 0
         self._keepers = {name: Timekeeper(r, rate_hz) for name, r in self.runners.items()}
         self._announced: dict[str, Status] = {}
@@ -71,22 +79,49 @@ class Simulation:
             runner.prepare(self.t)
         running = [runner for runner in self.runners.values() if not runner.down]
         self._exchange(running)
+        self._step_model()
+        self._before_updates(running)
         for runner in running:
             runner.finish()
         self.t += 1
 
     def _step_clocks(self) -> None:
         """Each node runs as many rounds as its own clock has seen end."""
-        keepers = self._keepers
-        ticking = list(self.runners.values())
-        while ticking := [r for r in ticking if keepers[r.name].is_due(self._reading(r))]:
+        ticking = self._due(self.runners.values())
+        taking_part = self._open(ticking)
+        self._step_model()
+        while ticking:
+            self._before_updates(taking_part)
             for runner in ticking:
-                runner.prepare(runner.node.count.round)
-            self._exchange([r for r in ticking if keepers[r.name].open(self._reading(r))])
-            for runner in ticking:
-                keepers[runner.name].close(self._reading(runner))
+                self._keepers[runner.name].close(self._reading(runner))
+            ticking = self._due(ticking)
+            taking_part = self._open(ticking)
         rounds = sorted(runner.node.count.round for runner in self.runners.values())
         self.t = max(self.t + 1, rounds[(len(rounds) - 1) // 2])
+
+    def _due(self, runners: Iterable[NodeRunner]) -> list[NodeRunner]:
+        return [r for r in runners if self._keepers[r.name].is_due(self._reading(r))]
+
+    def _open(self, ticking: list[NodeRunner]) -> list[NodeRunner]:
+        """Begin a round at each, and give those that take part in it."""
+        if not ticking:
+            return []
+        for runner in ticking:
+            runner.prepare(runner.node.count.round)
+        taking_part = [r for r in ticking if self._keepers[r.name].open(self._reading(r))]
+        self._exchange(taking_part)
+        return taking_part
+
+    def _step_model(self) -> None:
+        if self._model is not None:
+            self._model.step(down={name for name, r in self.runners.items() if r.down})
+
+    def _before_updates(self, runners: list[NodeRunner]) -> None:
+        if not (self._shares_work and runners):
+            return
+        for runner in runners:
+            runner.take_delayed()
+        self._scenario.config.method.before_updates([(r.node.method, r.node.now) for r in runners])
 
     def _reading(self, runner: NodeRunner) -> float:
         return self._seconds + (runner.injector.clock_offset if runner.injector else 0.0)
@@ -97,6 +132,8 @@ class Simulation:
         begun = [runner.begin() for runner in running]
         for runner, (state, message) in zip(running, begun, strict=True):
             self._observe(runner, state)
+            if self._model is not None:
+                self._model.act(runner.name, state)
             if runner.node.health.connected:
                 runner.counts["sent_bytes"] += len(encode(message))
             for receiver in self._receivers(runner.name, message.round):

@@ -25,9 +25,14 @@ Tallies: TypeAlias = dict[str, dict[str, Any]]
 
 
 def simulate_into(
-    record: Record, proceed: Callable[[], bool] = lambda: True
+    record: Record,
+    proceed: Callable[[], bool] = lambda: True,
+    done: Callable[[Simulation], bool] | None = None,
 ) -> tuple[float, Tallies]:
-    """Run to the end, or until `proceed` says no. Gives the seconds taken, and the tallies."""
+    """Run to the end, or until `proceed` says no. Gives the seconds taken, and the tallies.
+
+    A run that goes node by node asks `done` after each round, and is complete once that says yes.
+    """
     if any(Trait.NEEDS_PACKETS in fault.traits for fault in record.scenario.spec.faults):
         log.warning("an uplink fault does nothing under this engine. Use --engine agents.")
     started = time.perf_counter()
@@ -46,7 +51,7 @@ def simulate_into(
         # The nodes then start over, and the record passes over the rounds that it already has.
         with contextlib.suppress(Diverged):
             tallies = _batched(record, proceed)
-    tallies = tallies or _node_by_node(record, proceed)
+    tallies = tallies or _node_by_node(record, proceed, done)
     return time.perf_counter() - started, tallies
 
 
@@ -63,7 +68,9 @@ def _batched(record: Record, proceed: Callable[[], bool]) -> Tallies:
     return {node: batch.tally(node) for node in record.scenario.nodes}
 
 
-def _node_by_node(record: Record, proceed: Callable[[], bool]) -> Tallies:
+def _node_by_node(
+    record: Record, proceed: Callable[[], bool], done: Callable[[Simulation], bool] | None
+) -> Tallies:
     scenario = record.scenario
     rounds = horizon(scenario)
     rows = Rows(scenario.problem.dimension)
@@ -75,10 +82,15 @@ def _node_by_node(record: Record, proceed: Callable[[], bool]) -> Tallies:
         record.watch(runner.node, message)
 
     simulation = Simulation(scenario, observe)
+    for runner in simulation.runners.values():
+        record.follow(runner)
     lag = NEAR_ROUNDS if scenario.clocked else 0  # how late a slow clock's rows may be
     asked = time.perf_counter()
     while simulation.t < rounds:
         simulation.step()
+        if done is not None and done(simulation):
+            record.end = simulation.t
+            break
         if simulation.t % piece == 0:
             record.add(rows.drain(), simulation.t - lag)
         if (now := time.perf_counter()) - asked > PROGRESS_SECONDS:

@@ -31,6 +31,8 @@ def in_unison(scenario: BuiltScenario) -> bool:
     mixing = scenario.config.mixing
     if scenario.spec.faults or network.delivery or network.moves or scenario.wiring:
         return False
+    if scenario.problem.owned:
+        return False
     if mixing.resolution is not None or mixing.tolerate is not None:
         return False
     pairs = len(network.nodes) * (len(network.nodes) - 1)

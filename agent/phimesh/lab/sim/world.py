@@ -21,6 +21,17 @@ class Killed(Exception):
     """Raised inside an agent to end it on the spot."""
 
 
+class _TrueClock:
+    def now(self) -> float:
+        return asyncio.get_running_loop().time()
+
+    def wall(self) -> float:
+        return self.now()
+
+    async def sleep(self, seconds: float) -> None:
+        await asyncio.sleep(seconds)
+
+
 class World:
     """It must be made on a `VirtualLoop`. A packet takes about `latency` to or from the broker."""
 
@@ -33,6 +44,10 @@ class World:
     def connect(self, *arguments: Any, **keywords: Any) -> MemoryConnection:
         return MemoryConnection(self.broker, self._rng, self._latency, *arguments, **keywords)
 
+    def host(self) -> Host:
+        """For a process that no fault touches."""
+        return Host(_TrueClock(), self.connect, self.incarnate)
+
 
 class Process:
     """One agent, which starts at once. The process is also the agent's clock."""
@@ -44,10 +59,16 @@ class Process:
         self._shortest_sleep = 0.0 if scenario.clocked else YIELD_ROUNDS * 2 * LATENCY_SECONDS
         self._thawed = asyncio.Event()
         self._thawed.set()
-        self.agent = new_agent(scenario, name, Host(self, world.connect, world.incarnate), options)
+        self._world = world
+        self._connections: list[MemoryConnection] = []
+        self.agent = new_agent(scenario, name, Host(self, self._connect, world.incarnate), options)
         assert isinstance(self.agent.connection, MemoryConnection)
         self.connection = self.agent.connection
         self.task = asyncio.create_task(self._serve())
+
+    def _connect(self, *arguments: Any, **keywords: Any) -> MemoryConnection:
+        self._connections.append(self._world.connect(*arguments, **keywords))
+        return self._connections[-1]
 
     async def _serve(self) -> None:
         try:
@@ -69,9 +90,14 @@ class Process:
     def leap(self, seconds: float) -> None:
         self._leapt += seconds
 
+    def cut(self) -> None:
+        """End all its connections with no goodbye."""
+        for connection in self._connections:
+            connection.cut()
+
     def kill(self) -> None:
         """As SIGKILL. If the process is unplugged, its will comes late."""
-        self.connection.cut()
+        self.cut()
         self.task.cancel()
 
     @property
@@ -81,8 +107,10 @@ class Process:
     def freeze(self) -> None:
         """As SIGSTOP, at the agent's next wait."""
         self._thawed.clear()
-        self.connection.stall(True)
+        for connection in self._connections:
+            connection.stall(True)
 
     def thaw(self) -> None:
         self._thawed.set()
-        self.connection.stall(False)
+        for connection in self._connections:
+            connection.stall(False)

@@ -19,6 +19,7 @@ def can_batch(scenario: BuiltScenario) -> bool:
     return (
         vars(config.method).get("batched", False)
         and not config.limits
+        and not config.owned
         and config.mixing.resolution is None
         and config.mixing.tolerate is None
         and scenario.wiring is None
