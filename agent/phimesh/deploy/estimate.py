@@ -36,6 +36,8 @@ class SensorState(NamedTuple):
     """How far that is from where the sensors file puts it."""
     displaced: bool = False
     """Whether that is surely a mistake, or a move."""
+    hears: list[str] | None = None
+    """The tags of which it has had a reading in the last 2 s. A lone target's name is empty."""
 
     def complaint(self) -> str:
         """Why it is a suspect, and by how much."""
@@ -95,7 +97,7 @@ class Estimate(Decision):
     """Whether tags are discovered, so that `tags` may be empty."""
 
     offset, noise, suspect, rate, age, residual, position, shift, displaced = _fields_of(
-        "sensor", SensorState._fields
+        "sensor", SensorState._fields[:-1]
     )
     zone, zone_probability, floor, zone_since = _fields_of("place", Place._fields)
 

@@ -14,7 +14,9 @@ DOUBTS = {
     "ambiguous": "another place fits the readings about as well",
     "outside": "the readings point outside the allowed area",
     "poor_fit": "the readings disagree with each other by more than their noise",
+    "behind": "the node cannot keep up, so its estimate is older than it should be",
 }
+BEHIND_CURE = "Lower rate_hz, follow fewer tags, or give it a faster or less busy machine."
 
 
 def of_tags(listed: Sequence[Estimate], discovered: Sequence[Estimate] | None = None) -> Estimate:

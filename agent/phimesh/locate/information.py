@@ -52,8 +52,8 @@ class Information(BuiltInMethod):
         tags = len(self._setup.tags)
         self.tracker = Tracker(self._setup, self.x.reshape(tags, -1))
         self.readings = Relay(self._setup)
-        plan = self.setting.options["plan"]
-        self.rooms = None if plan is None else Rooms(self.tracker, plan)
+        layout = self.setting.options.get("layout") or self.setting.options.get("plan")
+        self.rooms = None if layout is None else Rooms(self.tracker, layout)
         self._places = dict(zip(self._setup.tags, self.x.reshape(tags, -1), strict=True))
         self._reported: Estimate | None = None
         self._read_at: dict[tuple[str, str], float] = {}

@@ -1,10 +1,11 @@
 """A tag's probability of being in each zone, from sensors that are sharp enough to fix it."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
-from phimesh.engine.core.arrays import Array, norm
+from phimesh.engine.core.arrays import Array, Mask, norm
 from phimesh.engine.core.draws import generator
 from phimesh.locate.rooms.plan import CELL, Plan
 from phimesh.locate.rooms.radio_map import posterior
@@ -14,6 +15,16 @@ from phimesh.locate.tracking.tracker import Tracker
 # In metres: how far a tag sways on someone who stands still. Among small zones it counts for less.
 SWAY = 0.25
 SAMPLES = 100
+
+
+def zones_by_position(
+    tracker: Tracker, tags: Sequence[str], plan: Plan, now: float
+) -> tuple[Array, Mask]:
+    """Each tag's probability of each zone, and whether it is too sure to need a wait."""
+    probabilities = np.array([by_position(tracker, tag, plan, now) for tag in tags])
+    probabilities = probabilities.reshape(len(tags), len(plan.zones) + 1)
+    trusted = np.array([not tracker.tracks[tag].doubt(now) for tag in tags], dtype=bool)
+    return probabilities, trusted & (probabilities.max(axis=1) >= 0.95)
 
 
 def by_position(tracker: Tracker, tag: str, plan: Plan, now: float) -> Array:

@@ -12,13 +12,16 @@ from phimesh.locate.tracking.setup import Setup
 ENOUGH_FRAMES = 20
 
 
-class Readings(NamedTuple):
+class ReadingArrays(NamedTuple):
     """Readings of one tag, as arrays."""
 
     rows: Integers
     values: Array
     tangents: Array | None = None
     """NaN for the sensors whose model is known, and None if all are."""
+
+
+Readings = ReadingArrays
 
 
 class Fit(NamedTuple):
@@ -40,7 +43,7 @@ class Fit(NamedTuple):
 
 
 def linearise(
-    setup: Setup, readings: Readings, x: Array, offset: Array, scale: Array | float
+    setup: Setup, readings: ReadingArrays, x: Array, offset: Array, scale: Array | float
 ) -> Fit:
     """`x` is the tag's position less each sensor's shift. A model that fails gives NaN."""
     rows, values, tangents = readings
@@ -113,10 +116,10 @@ class Calibration:
             covariance=np.diag([setup.priors.common_offset**2 * setup.priors.signal_strength, 0.0]),
         )
 
-    def fit(self, setup: Setup, readings: Readings, x: Array) -> Fit:
+    def fit(self, setup: Setup, readings: ReadingArrays, x: Array) -> Fit:
         """`x` has a point for each reading, or one for all, after any leading axes."""
         rows = readings.rows
-        described = Readings(self.order[rows], *readings[1:])
+        described = ReadingArrays(self.order[rows], *readings[1:])
         return linearise(setup, described, x - self.shift[rows], self.offset[rows], self.scale)
 
     def variances(self, fit: Fit, rows: Integers, gain: Array) -> Array:

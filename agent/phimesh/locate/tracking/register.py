@@ -4,8 +4,9 @@ So a flood of addresses that each come once takes only a few of the free places.
 none waits in a list of its own until it is heard again, as in 2Q (Johnson and Shasha, 1994).
 """
 
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from phimesh.engine.field_types import MAX_TAG_LENGTH
 
@@ -37,13 +38,17 @@ class Span(NamedTuple):
         return self.last + PATIENCE * (self.last - self.first)
 
 
-def is_discoverable(tag: str, glob: str | None) -> bool:
+Globs: TypeAlias = str | Sequence[str] | None
+
+
+def is_discoverable(tag: str, globs: Globs) -> bool:
     named_well = 0 < len(tag) <= MAX_TAG_LENGTH and tag.isprintable() and tag == tag.strip()
-    return glob is not None and named_well and fnmatchcase(tag, glob)
+    patterns = [globs] if isinstance(globs, str) else globs or ()
+    return named_well and any(fnmatchcase(tag, pattern) for pattern in patterns)
 
 
 class Register:
-    def __init__(self, glob: str | None, forget: float) -> None:
+    def __init__(self, glob: Globs, forget: float) -> None:
         """No tag is kept after `forget` seconds of silence."""
         self.tags: dict[str, Span] = {}
         self._glob = glob

@@ -57,10 +57,12 @@ class Setup:
     """Those of them that have no sensor."""
     tags: tuple[str, ...] = ("",)
     """Those that the scenario lists. x holds their positions."""
-    discover: str | None = None
+    discover: str | tuple[str, ...] | None = None
     forget: float = math.inf
     away: float = math.inf
     """These three are the scenario's keys."""
+    positioned: bool = True
+    """Whether the readings tell a position. If not, only who hears which tag is kept."""
     model: Callable[[Integers, Array, Array], tuple[Array, Array]] | None = None
     """From rows, points and readings: each prediction less its reading, and its slope."""
     positions: Array | None = None

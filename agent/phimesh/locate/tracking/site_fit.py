@@ -18,7 +18,7 @@ from phimesh.engine.core.arrays import Array, Integers, apply, dot, inverse, out
 from phimesh.locate.tracking.calibration import (
     ENOUGH_FRAMES,
     Calibration,
-    Readings,
+    ReadingArrays,
     linearise,
     sensitivity,
 )
@@ -62,7 +62,7 @@ RIVAL_WEIGHT = 0.02
 class Keyframe(NamedTuple):
     """Readings of one tag at one moment."""
 
-    readings: Readings
+    readings: ReadingArrays
     sd: Array
     x: Array
     anchor: Array | None = None
@@ -176,7 +176,7 @@ class _Adjustment:
         orders = np.tile(self._rows, (len(hypotheses), 1))
         for order, hypothesis in zip(orders, hypotheses, strict=True):
             order[list(hypothesis.blamed)] = order[list(hypothesis.blamed[::-1])]
-        readings = Readings(orders[:, None], self._values, self._tangents)
+        readings = ReadingArrays(orders[:, None], self._values, self._tangents)
         x = np.tile(self._x, (len(widths), 1, 1))
         u = np.zeros(widths.shape)  # θ = widths · u
         heard = self._weights > 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from phimesh.engine.core.arrays import Array, apply, dot, inverse
 from phimesh.engine.core.draws import generator
-from phimesh.locate.tracking.calibration import Calibration, Fit, Readings
+from phimesh.locate.tracking.calibration import Calibration, Fit, ReadingArrays
 from phimesh.locate.tracking.setup import Measurement, Setup
 from phimesh.locate.tracking.stream import Stream
 
@@ -37,16 +37,18 @@ class Basins(NamedTuple):
     cost_of_estimate: float
 
 
-def as_arrays(setup: Setup, streams: Sequence[Stream], readings: Sequence[Measurement]) -> Readings:
+def as_arrays(
+    setup: Setup, streams: Sequence[Stream], readings: Sequence[Measurement]
+) -> ReadingArrays:
     rows = [s.row for s in streams]
     modelled = len(setup.sensors) if setup.model else 0
     values = np.array([one.value for one in readings])
     if max(rows) < modelled:
-        return Readings(np.array(rows), values)
+        return ReadingArrays(np.array(rows), values)
     none = (math.nan,) * (setup.dimension + 1)
     pairs = zip(rows, readings, strict=True)
     tangents = [one.tangent if row >= modelled else none for row, one in pairs]
-    return Readings(np.array(rows), values, np.array(tangents))
+    return ReadingArrays(np.array(rows), values, np.array(tangents))
 
 
 def common_time(streams: Sequence[Stream]) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from phimesh.engine.core.arrays import Array, Mask, apply, dot, inverse, norm
-from phimesh.locate.tracking.calibration import ENOUGH_FRAMES, Calibration, Fit, Readings
+from phimesh.locate.tracking.calibration import ENOUGH_FRAMES, Calibration, Fit, ReadingArrays
 from phimesh.locate.tracking.imm import ACCELERATIONS, ImmFilter
 from phimesh.locate.tracking.integrity import AGREEMENT
 from phimesh.locate.tracking.setup import Measurement, Setup
@@ -218,7 +218,7 @@ class Track:
             and setup.positions is None
             and row < len(setup.sensors)
         ):
-            # Readings may wrap round, as angles do, and only the user's misfit knows.
+            # ReadingArrays may wrap round, as angles do, and only the user's misfit knows.
             both = np.array([stream.latest.value, reading.value])
             before, after = setup.model(np.array([row]), self._inside(reading.time), both)[0]
             change = float(before - after) if math.isfinite(before - after) else change
@@ -283,7 +283,7 @@ class Track:
     def _raise(self, now: float, **doubts: bool) -> None:
         self._doubted_until |= {why: now + HOLD_SECONDS[why] for why in doubts if doubts[why]}
 
-    def _pull_to_centroid(self, readings: Readings, seconds: float) -> Array | None:
+    def _pull_to_centroid(self, readings: ReadingArrays, seconds: float) -> Array | None:
         """Signal strength strays from its model for seconds on end, and a filter strays with it.
 
         The receivers' centroid, weighted by power, is coarse but never far off.
@@ -333,5 +333,7 @@ class Track:
                 self._setup, snapshot.readings, x
             )
             tangents = np.column_stack([slope, residual + values - slope @ x])
-        readings = Readings(rows[kept], values[kept], None if tangents is None else tangents[kept])
+        readings = ReadingArrays(
+            rows[kept], values[kept], None if tangents is None else tangents[kept]
+        )
         return Keyframe(readings, np.sqrt(snapshot.noise[kept]), x, centroid)

@@ -125,6 +125,11 @@ class Tracker:
             position=position,
             shift=shift,
             displaced=displaced,
+            hears=[
+                tag
+                for tag, track in self.tracks.items()
+                if row in track.streams and now - track.streams[row].heard_at <= 2.0
+            ],
         )
 
     def _patience(self) -> float:
