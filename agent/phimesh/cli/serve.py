@@ -1,4 +1,3 @@
-import asyncio
 import os
 import signal
 from collections.abc import Sequence
@@ -10,9 +9,8 @@ from typing import Any
 import click
 
 from phimesh.cli import live_page, options, verdicts
-from phimesh.deploy.launch.process import run_until_signalled, tallies_of
-from phimesh.deploy.observe.metrics import AgentMetrics, Exporter, NetworkMetrics
-from phimesh.deploy.observe.monitor import Monitor
+from phimesh.deploy.launch.process import run_until_signalled
+from phimesh.deploy.observe.metrics import Exporter
 from phimesh.deploy.service import Companion, Request, Service, ServiceSeam, Work
 from phimesh.engine.applications import asked_for, at_seam, installed
 from phimesh.engine.errors import InputError
@@ -23,7 +21,6 @@ from phimesh.engine.protocol.agent import NodeAgent
 from phimesh.engine.protocol.options import Options, flags_set
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.results.claims import lock
-from phimesh.lab.results.record import Record
 
 _FOLDER: dict[str, Any] = {"type": click.Path(file_okay=False, path_type=Path), "metavar": "DIR"}
 
@@ -126,24 +123,4 @@ class _Watcher(Companion):
     exporter: Exporter | None
 
     def work(self, scenario: BuiltScenario, agents: Sequence[NodeAgent]) -> list[Work]:
-        return [_watch(self.broker, self.page, self.exporter, scenario, agents)]
-
-
-async def _watch(
-    broker: Broker,
-    page: live_page.OptionalPage,
-    exporter: Exporter | None,
-    scenario: BuiltScenario,
-    agents: Sequence[NodeAgent],
-) -> None:
-    """The page and the metrics need a monitor, and nothing else does."""
-    if page.is_wanted or exporter:
-        monitor = Monitor(Record(scenario), broker, beside_nodes=True)
-        if exporter:
-            exporter.show(
-                NetworkMetrics(monitor.record, monitor.up),
-                AgentMetrics(tallies_of(agents)),
-            )
-        page.show(monitor, broker, exporter)
-        await monitor.watch(page.update)
-    await asyncio.Future()
+        return [live_page.watch_beside(self.broker, self.page, self.exporter, scenario, agents)]

@@ -7,6 +7,7 @@ from collections.abc import Collection
 
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire.devices import ANY_TAG, Device
+from phimesh.locate.sensors.kinds.base import SensorsSpec
 
 MAX_STATUS_BYTES = 1024
 _ESPRESENSE = re.compile(rf"espresense/devices/[^/]+/(?P<room>[^/+#{ANY_TAG}]+)")
@@ -18,7 +19,12 @@ _WORDS = {
 
 def status_topics(scenario: BuiltScenario) -> dict[str, list[str]]:
     """Where each node's sensor gives its status, for those that do."""
-    found = {node: _of_espresense(device) for node, device in scenario.problem.devices.items()}
+    keys = scenario.spec.problem
+    stated = keys.live.status if isinstance(keys, SensorsSpec) and keys.live else None
+    found = {
+        node: [stated.replace("{node}", node)] if stated else _of_espresense(device)
+        for node, device in scenario.problem.devices.items()
+    }
     return {node: topics for node, topics in found.items() if topics}
 
 

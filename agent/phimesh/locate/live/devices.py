@@ -26,6 +26,7 @@ def build_devices(
         own |= row.overrides
         _check_tags(own["topic"], str([own, live.match, live.each]), tags, discover)
         _check_topic(own["topic"] or "", node, tags)
+        _check_status(live.status, node)
         template = _template(live, own, node, decode)
         by_tag = {tag: template.of(tag) for tag in tags}
         first = by_tag[tags[0]] if tags else template
@@ -63,6 +64,18 @@ def _check_topic(topic: str, node: str, tags: Sequence[str]) -> None:
                 f"problem.live.topic: the + or # in the name {name!r} would be a wildcard. "
                 f"Rename {fix}."
             )
+
+
+def _check_status(status: str | None, node: str) -> None:
+    if status is None:
+        return
+    topic = status.replace("{node}", node)
+    if re.search(r"[+#]", topic) or re.search(r"\{(?!node\})\w+\}", status) or not topic:
+        raise InputError(
+            f"problem.live.status: {topic!r} must be the one topic of sensor {node}. Write it "
+            'with {node} and no wildcard, as in "tele/{node}/LWT".'
+        )
+    check_filters([topic])
 
 
 def _template(
