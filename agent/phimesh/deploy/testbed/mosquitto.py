@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from phimesh.deploy.launch.private_broker import MAX_PACKET_BYTES
 from phimesh.deploy.testbed.seam import Additions
 from phimesh.engine.errors import InputError
+from phimesh.engine.inputs.names import is_legible
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire import topics
 
@@ -99,7 +100,7 @@ def access_rules(users: Mapping[str, list[str]]) -> str:
 def _line(user: str, rule: str) -> str:
     """The file has a rule on each line, and no way to quote."""
     topic = rule.partition(" ")[2]
-    if not topic.isprintable() or topic != topic.strip():
+    if not is_legible(topic):
         raise InputError(
             f"--locked: an access rule cannot name {topic!r}, a topic of {user}. "
             "Remove its control characters, and spaces at its ends."

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from phimesh.engine.errors import InputError, listed
 from phimesh.engine.inputs.text import MEBIBYTE, read_text
@@ -21,7 +22,9 @@ NO_TIME = BLANKS | {"nan", "nat"}  # as numpy and pandas write a missing one
 SYNONYMS = {
     "z": "altitude alt height elevation elev up h",
     "delivery": "success pdr prr probability prob p reliability quality ratio rate",
-    "tag": "target beacon device phone object id mac",
+    "tag": "target beacon device phone object id mac address uuid imei asset",
+    "position_sd": "sd sigma std stddev stdev accuracy uncertainty tolerance",
+    "zone": "room area",
     "scale": "factor gain multiplier unit units",
     "offset": "bias delay correction",
     "field": "key path",
@@ -55,12 +58,48 @@ def heading(cell: str) -> str:
     )
 
 
-def _header_of(cells: Sequence[str], timed: bool) -> list[str]:
-    """In a table of times, "time_ms" is the column `time`, unless another is."""
+def _letters(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text)
+
+
+def _header_of(cells: Sequence[str], known: Sequence[str]) -> list[str]:
+    """Each column's name. A `known` one that is absent is sought under its plain spellings.
+
+    So "Tag ID" is the column `tag`, "Position SD" is `position_sd`, and "time_ms" is `time`.
+    """
     header = [heading(cell) for cell in cells]
-    if timed and "time" not in header:
-        return ["time" if _TIME_WITH_UNIT.fullmatch(name) else name for name in header]
+    if "time" in known and "time" not in header:
+        header = ["time" if _TIME_WITH_UNIT.fullmatch(name) else name for name in header]
+    for name in known:
+        if name in header or len(name) <= 2:  # "x-" and "c 1" need not be x and c1
+            continue
+        spelt = list(map(_letters, header))
+        for suffix in "", "id", "name":
+            if _letters(name) + suffix in spelt:
+                header[spelt.index(_letters(name) + suffix)] = name
+                break
     return header
+
+
+class Unused(NamedTuple):
+    """What there is to say of the columns that were not read."""
+
+    remarks: list[str]
+    """For `check`."""
+    warnings: list[str]
+    """For every command: those that were probably meant to be read."""
+
+
+def _meant(written: str, absent: Collection[str]) -> str | None:
+    """The absent column that a heading probably stands for."""
+    words = re.split(r"[\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", written).lower())
+    # A lone letter counts only at the start: "h" is a height, and "Speed (km/h)" is not.
+    words = [words[0], *(word for word in words[1:] if len(word) > 2 or word in ("id", "sd"))]
+    for word in words:
+        for name in absent:
+            if word == name or word in SYNONYMS.get(name, "").split():
+                return name
+    return next(iter(difflib.get_close_matches(heading(written), absent, n=1)), None)
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -75,10 +114,20 @@ class NoHeader(InputError):
 class Table:
     """Iterating gives each row's cells; errors name the row that was given last."""
 
-    def __init__(self, path: Path, required: Sequence[str], time_unit: str | None = None) -> None:
-        """`time_unit` holds unless the heading of the times has its own."""
+    def __init__(
+        self,
+        path: Path,
+        required: Sequence[str],
+        time_unit: str | None = None,
+        optional: Sequence[str] = (),
+    ) -> None:
+        """`time_unit` holds unless the heading of the times has its own.
+
+        The `required` and the `optional` columns are also found under plain spellings.
+        """
         self.path = path
         self._required = required
+        self._known = [*required, *optional]
         self.is_name: Callable[[str], bool] = lambda name: not name.startswith("# ")
         """Whether a row that begins with "# 3" or "Total" is that of something with this name."""
         self.line = 0
@@ -86,7 +135,7 @@ class Table:
         self._first, self._separator, cells = self._find_header(required)
         self.headings = [self.name(cell.strip(" \t\xa0#'\"")) for cell in cells]
         """As they are written. `columns` has them in lower case, and without a unit."""
-        self._header = _header_of(cells, "time" in required)
+        self._header = _header_of(cells, self._known)
         self.columns = {name: k for k, name in enumerate(self._header) if name}
         for name in required:
             if self._header.count(name) > 1:
@@ -111,7 +160,7 @@ class Table:
                 cells = next(
                     csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)
                 )
-                header = _header_of(cells, "time" in required)
+                header = _header_of(cells, self._known)
                 found = sum(name in header for name in required)
                 if found == len(required):
                     return number, separator, cells
@@ -156,7 +205,7 @@ class Table:
         """Not an empty row, a comment, a total, or the header again, as in joined logs."""
         if row and row[0][:1].isdigit():
             return True
-        if not "".join(row).strip() or _header_of(row, "time" in self._required) == self._header:
+        if not "".join(row).strip() or self._repeats_header(row):
             return False
         cells = {key: cell for key, cell in zip(self._header, row, strict=False) if cell.strip()}
         column, first = next(iter(cells.items()), ("", ""))
@@ -176,6 +225,10 @@ class Table:
             return False
         return True
 
+    def _repeats_header(self, row: list[str]) -> bool:
+        may_be = self._header[0][:1] == heading(row[0])[:1]  # which is quicker to tell
+        return may_be and _header_of(row, self._known) == self._header
+
     def left_out(self) -> list[str]:
         """A warning of the rows that looked like data, and were skipped."""
         fix = "Remove it" if "time" in self._required else "If it is a node, list network.nodes"
@@ -188,30 +241,43 @@ class Table:
     def unused(
         self, used: Collection[str], known: Collection[str] = (), taken: Collection[int] = ()
     ) -> Iterator[str]:
-        """A remark on each column that is not `used`. `known` are those that could have been.
+        """All that `review` finds."""
+        found = self.review(used, known, taken)
+        yield from found.warnings
+        yield from found.remarks
+
+    def review(
+        self, used: Collection[str], known: Collection[str] = (), taken: Collection[int] = ()
+    ) -> Unused:
+        """Speaks of each column that is not `used`. `known` are those that could have been.
 
         `taken` are the places of columns that were found by their exact heading.
         """
+        found = Unused([], [])
         absent = {name.lower(): name for name in (*used, *known) if name not in self.columns}
         for name, k in self.columns.items():
-            if name not in used:
-                word = re.split(r"[\W_]+", name)[0]
-                meant = [key for key in absent if word in SYNONYMS.get(key, "").split()]
-                meant += difflib.get_close_matches(name, absent, n=1)
-                hint = f" Did you mean {absent[meant[0]]!r}?" if meant else ""
-                yield f"{self.path.name}: the column {self.headings[k]!r} is not used.{hint}"
+            if name in used:
+                continue
+            remark = f"{self.path.name}: the column {self.headings[k]!r} is not used."
+            if meant := _meant(self.headings[k], absent):
+                found.warnings.append(f"{remark} Did you mean {absent[meant]!r}?")
+            else:
+                found.remarks.append(remark)
         for k, name in enumerate(self._header):
             if k in self._nameless_with_data:
-                yield f"{self.path.name}: column {k + 1} has no heading, and is not used."
-            elif (
-                name in used
-                and self.columns[name] != k
-                and not (k in taken and self.columns[name] in taken)
-            ):
-                yield (
+                found.remarks.append(
+                    f"{self.path.name}: column {k + 1} has no heading, and is not used."
+                )
+            elif name in used and self._is_passed_over(k, taken):
+                found.warnings.append(
                     f"{self.path.name}: columns {k + 1} and {self.columns[name] + 1} are both "
                     f"{name!r}, and only one is used. Remove or rename the other."
                 )
+        return found
+
+    def _is_passed_over(self, place: int, taken: Collection[int]) -> bool:
+        chosen = self.columns[self._header[place]]
+        return chosen != place and not (place in taken and chosen in taken)
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {message}")
