@@ -112,3 +112,24 @@ async def test_without_a_private_name_the_public_calls_are_used(
     await asyncio.wait([task])
     assert task.cancelled()
     assert heard == sent
+
+
+async def test_one_turn_of_the_loop_reads_past_messages_at_qos_1(private_broker, spy):
+    heard = []
+    connection = Connection(
+        private_broker.address, "c", {"t": 1}, lambda *_: heard.append(turn), who="c"
+    )
+    task = asyncio.create_task(connection.maintain())
+    await asyncio.to_thread(until, lambda: connection.connected)
+    # The loop stands still while they queue up at its socket.
+    for qos in [0, 1] * 5:
+        spy.publish("t", b"x", qos=qos)
+    spy.publish("end", b"")
+    until(lambda: spy.messages["end"])
+    turn = 0
+    while len(heard) < 10:
+        await asyncio.sleep(0)
+        turn += 1
+    task.cancel()
+    await asyncio.wait([task])
+    assert len(set(heard)) <= 2

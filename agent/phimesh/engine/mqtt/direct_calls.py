@@ -17,6 +17,8 @@ from paho.mqtt.client import Client as Paho
 from phimesh.engine.wire.packets import leading_messages, publication
 
 READ_BYTES = 32_768
+# A busy loop takes long over a turn, so one read a turn would let a backlog grow.
+READS_A_TURN = 20
 
 
 def paho_inside(client: aiomqtt.Client) -> Paho | None:
@@ -53,7 +55,15 @@ class DirectCalls:
             asyncio.get_running_loop().add_reader(sock.fileno(), self._read, sock)
 
     def _read(self, sock: socket.socket) -> None:
-        """Take all the state messages that are waiting in one go, and leave the rest to paho."""
+        for _ in range(READS_A_TURN):
+            if not self._read_once(sock) or self._paho.socket() is not sock:
+                return
+
+    def _read_once(self, sock: socket.socket) -> bool:
+        """Take the QoS 0 messages at the front in one go, or leave one other packet to paho.
+
+        Returns whether more may be waiting.
+        """
         between_packets = not self._paho._in_packet["command"]
         try:
             waiting = sock.recv(READ_BYTES, socket.MSG_PEEK) if between_packets else b""
@@ -62,10 +72,11 @@ class DirectCalls:
         messages, used = leading_messages(waiting)
         if not used:
             self._paho.loop_read()
-            return
+            return bool(waiting)
         sock.recv(used)
         for message in messages:
             self._deliver(*message)
+        return used < len(waiting) or used == READ_BYTES
 
     def publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> bool:
         """Once `limit` messages wait, those at QoS 0 are dropped."""
