@@ -14,8 +14,10 @@ from click.core import ParameterSource
 
 from phimesh.cli.options import setting, together
 from phimesh.deploy.launch.process import tallies_of
-from phimesh.deploy.observe.metrics import AgentMetrics, Exporter, NetworkMetrics, PageAddress
+from phimesh.deploy.observe.metrics import AgentMetrics, Exporter, PageAddress
 from phimesh.deploy.observe.monitor import Monitor
+from phimesh.deploy.observe.network_metrics import NetworkMetrics
+from phimesh.deploy.observe.seam import Post, observers_for
 from phimesh.deploy.observe.watched import Watched
 from phimesh.deploy.page.settings import FloorPlan, PageSettings, is_loopback
 from phimesh.engine.errors import InputError
@@ -100,11 +102,12 @@ async def watch_beside(
 ) -> None:
     """Keep the page and the metrics of agents in this process up to date, until cancelled."""
     if page.is_wanted or exporter:
-        monitor = Monitor(Record(scenario), broker, beside_nodes=True)
+        observers = observers_for(scenario, Post(beside_nodes=True))
+        monitor = Monitor(Record(scenario), broker, observers)
         if exporter:
-            of_agents = AgentMetrics(tallies_of(agents))
-            exporter.show(NetworkMetrics(monitor.record, monitor.up), of_agents)
-        page.show(monitor, broker, exporter)
+            of_agents = AgentMetrics(scenario, tallies_of(agents))
+            exporter.show(NetworkMetrics(monitor.watched), of_agents)
+        page.show(monitor.watched, broker, exporter)
         await monitor.watch(page.update)
     await asyncio.Future()
 

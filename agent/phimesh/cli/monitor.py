@@ -1,14 +1,16 @@
+import contextlib
 from pathlib import Path
 
 import click
 
 from phimesh.cli import live_page, options, verdicts, view
 from phimesh.deploy.launch.process import run_until_signalled
-from phimesh.deploy.observe.metrics import Exporter, NetworkMetrics
+from phimesh.deploy.observe.metrics import Exporter
 from phimesh.deploy.observe.monitor import Monitor
+from phimesh.deploy.observe.network_metrics import NetworkMetrics
+from phimesh.deploy.observe.seam import Post, observers_for
 from phimesh.engine.mqtt.broker import Broker
 from phimesh.lab.results.record import Record
-from phimesh.locate.observe.recording import Recording
 
 
 @click.command()
@@ -34,14 +36,17 @@ def monitor(
 ) -> None:
     """Watch and score a running network. The agents never depend on it."""
     scenario = options.read_scenario(source, assignments).build()
-    with Recording(scenario, record_to, out, force) as recording:
+    observers = observers_for(scenario, Post(folder=out, record_to=record_to, force=force))
+    with contextlib.ExitStack() as stack:
+        for observer in observers:
+            stack.callback(observer.close)
         exporter = Exporter(metrics_host, metrics_port) if metrics_port else None
         record = Record(scenario, out and options.held(out), force)
-        recording.begin(record.folder)
-        watcher = Monitor(record, broker, recording)
+        record.sensing.logs_suspects = True
+        watcher = Monitor(record, broker, observers)
         if exporter is not None:
-            exporter.show(NetworkMetrics(record, watcher.up))
-        page.show(watcher, broker, exporter)
+            exporter.show(NetworkMetrics(watcher.watched))
+        page.show(watcher.watched, broker, exporter)
         try:
             with view.run_progress(record) as draw:
 
@@ -57,6 +62,7 @@ def monitor(
         from phimesh.lab.results.report import write_report
 
         click.echo(f"Report of the run before the first restart: {write_report(out)}")
-    if recording.path is not None:
-        click.echo(recording.in_words())
+    for observer in observers:
+        for line in observer.last_words():
+            click.echo(line)
     verdicts.require(watcher.failed)

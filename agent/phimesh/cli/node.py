@@ -47,7 +47,7 @@ def node(
     scenario = options.for_agents(source, assignments)
     if len(set(names)) < len(names):
         raise InputError("--id: a node is named twice. Give each once.")
-    reserve_descriptors(len(names))
+    reserve_descriptors(2 * len(names))  # a node may have a second connection
     agents = [
         new_agent(
             scenario,
@@ -66,7 +66,7 @@ def node(
         if metrics_port is not None:
             from phimesh.deploy.observe.metrics import AgentMetrics, Exporter
 
-            Exporter(metrics_host, metrics_port).show(AgentMetrics(tallies_of(agents)))
+            Exporter(metrics_host, metrics_port).show(AgentMetrics(scenario, tallies_of(agents)))
         log.info("starting %s of %s, on %s", named(names), scenario.spec.name, broker)
         await serve(agents)
 

@@ -8,14 +8,18 @@ from phimesh.cli import live_page, options, verdicts, view
 from phimesh.deploy.launch.private_broker import PrivateBroker
 from phimesh.deploy.launch.process import run_until_signalled
 from phimesh.deploy.launch.supervisor import Supervisor, plan_processes
-from phimesh.deploy.observe.metrics import AgentMetrics, Exporter, NetworkMetrics
+from phimesh.deploy.observe.listener import listening_in_thread
+from phimesh.deploy.observe.metrics import AgentMetrics, Exporter
+from phimesh.deploy.observe.network_metrics import NetworkMetrics
 from phimesh.deploy.observe.operator import probe
+from phimesh.deploy.observe.seam import Post, observers_for
+from phimesh.deploy.observe.watched import Watched
 from phimesh.engine.errors import RunError, listed
 from phimesh.engine.machine import reserve_descriptors
 from phimesh.engine.mqtt.broker import Broker
+from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.results.record import Record
 from phimesh.lab.results.verdicts import refuse_unknowable
-from phimesh.locate.observe.recording import Recording
 
 
 @click.command()
@@ -56,8 +60,10 @@ def run(
     verdicts.advise(scenario)
     n = len(scenario.nodes)
     processes = plan_processes(n, processes)
-    reserve_descriptors(2 * processes + (n if broker is None else math.ceil(n / processes)))
-    recording = Recording(scenario, record_to, out, force)
+    nodes_served = n if broker is None else math.ceil(n / processes)
+    reserve_descriptors(2 * processes + 2 * nodes_served)  # a node may have a second connection
+    post = Post(beside_nodes=True, folder=out, record_to=record_to, force=force)
+    observers = observers_for(scenario, post)
     exporter = Exporter(metrics_host, metrics_port) if metrics_port else None
     if broker is not None and not run_until_signalled(probe(broker)):
         raise click.Abort
@@ -65,30 +71,26 @@ def run(
     with contextlib.ExitStack() as stack:
         server = broker or stack.enter_context(PrivateBroker())
         record = Record(scenario, options.held(out, scenario.spec.name), force)
-        stack.enter_context(recording).begin(record.folder)
-        where = (
-            f"a private {server.name} at {server.address}"
-            if isinstance(server, PrivateBroker)
-            else server
-        )
-        spread = "one process" if processes == 1 else f"{processes} processes"
-        click.echo(f"{scenario.spec.name}: {n} nodes in {spread}, on {where}", err=True)
-        if scenario.problem.live and broker is None:
-            click.echo("To hear sensors that publish to your own broker, add --broker.", err=True)
+        for observer in observers:
+            stack.callback(observer.close)
+            observer.begin(record)
+        _announce(scenario, processes, server)
         supervisor = Supervisor(
             record, server, processes, control, exporter is not None, home_assistant
         )
+        watched = Watched(record, supervisor.up, supervisor.statuses, observers)
         if exporter is not None:
-            exporter.show(
-                NetworkMetrics(record, supervisor.up), AgentMetrics(supervisor.live_tallies)
-            )
-        page.show(supervisor, supervisor.broker, exporter)
+            exporter.show(NetworkMetrics(watched), AgentMetrics(scenario, supervisor.live_tallies))
+        page.show(watched, supervisor.broker, exporter)
+        listening = listening_in_thread(scenario.spec.name, supervisor.broker, observers)
         try:
-            with view.run_progress(record) as draw, recording.listening(supervisor.broker) as check:
+            with view.run_progress(record) as draw, listening as check:
 
                 def proceed() -> bool:
                     check()
                     draw()
+                    if page.is_wanted or exporter is not None:
+                        watched.update()
                     page.update()
                     return not interrupted.is_set()
 
@@ -99,9 +101,21 @@ def run(
                 record.invariants.report("dead", f"node {node} was killed from outside")
             summary = record.close("run", supervisor.seconds, supervisor.tallies)
             view.conclude(record, summary, report)
-    if recording.path is not None:
-        click.echo(recording.in_words())
+    for observer in observers:
+        for line in observer.last_words():
+            click.echo(line)
     view.require_some_cost(summary)
     verdicts.require(summary["expect"])
     if supervisor.casualties:
         raise RunError(f"these nodes were killed from outside: {listed(supervisor.casualties)}.")
+
+
+def _announce(scenario: BuiltScenario, processes: int, server: Broker | PrivateBroker) -> None:
+    where = str(server)
+    if isinstance(server, PrivateBroker):
+        where = f"a private {server.name} at {server.address}"
+    spread = "one process" if processes == 1 else f"{processes} processes"
+    nodes = len(scenario.nodes)
+    click.echo(f"{scenario.spec.name}: {nodes} nodes in {spread}, on {where}", err=True)
+    if scenario.problem.live and isinstance(server, PrivateBroker):
+        click.echo("To hear sensors that publish to your own broker, add --broker.", err=True)

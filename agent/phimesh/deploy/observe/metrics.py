@@ -1,8 +1,7 @@
-"""Prometheus metrics, made from plain data at each scrape. docs/metrics.md is the reference."""
+"""An agent's Prometheus metrics, and their server. docs/metrics.md is the reference."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
 from prometheus_client.core import (
@@ -13,14 +12,13 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
+from phimesh.deploy.observe.alert import Alert
+from phimesh.deploy.observe.families import gauge
 from phimesh.engine.errors import RunError
 from phimesh.engine.faults.kinds import KINDS
+from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire.devices import OUTCOMES
 from phimesh.engine.wire.state import REASONS
-from phimesh.locate.observe import metrics as track_metrics
-
-if TYPE_CHECKING:  # an agent keeps no record, and its memory is tight
-    from phimesh.lab.results.record import Record
 
 Tally = Mapping[str, Any]
 _Family = type[CounterMetricFamily] | type[GaugeMetricFamily]
@@ -75,8 +73,19 @@ _LABELLED: dict[str, tuple[_Family, str, Callable[[Tally], Tally], str]] = {
 }
 
 
+class MetricsSeam(Protocol):
+    """Agents load it, so it must be light."""
+
+    def of_agents(self, tallies: Mapping[str, Tally]) -> Iterator[Metric]: ...
+
+    def alerts(self, scenario: BuiltScenario) -> list[Alert]: ...
+
+
 class AgentMetrics(Collector):
-    def __init__(self, tallies: Callable[[], Mapping[str, Tally]]) -> None:
+    """They are made from the agents' tallies at each scrape."""
+
+    def __init__(self, scenario: BuiltScenario, tallies: Callable[[], Mapping[str, Tally]]) -> None:
+        self._seams: list[MetricsSeam] = scenario.at_seam("metrics")
         self._tallies = tallies
 
     def collect(self) -> Iterator[Metric]:
@@ -86,13 +95,15 @@ class AgentMetrics(Collector):
             for node, tally in tallies.items():
                 if tally[key] is not None:
                     family.add_metric([node], tally[key])
-            yield from [family] * bool(family.samples)
+            if family.samples:
+                yield family
         for name, (kind, label, values, text) in _LABELLED.items():
             family = kind(f"phimesh_{name}", text, labels=["node", label])
             for node, tally in tallies.items():
                 for value, number in values(tally).items():
                     family.add_metric([node, value], number)
-            yield from [family] * bool(family.samples)
+            if family.samples:
+                yield family
         for name, key, text in (
             ("round_duration", "durations", "Time from one round to the next."),
             ("broker_round_trip", "round_trips", "Time for the node's heartbeat to come back."),
@@ -101,57 +112,8 @@ class AgentMetrics(Collector):
             for node, tally in tallies.items():
                 histogram.add_metric([node], *tally[key])
             yield histogram
-        yield from track_metrics.of_agents(tallies)
-
-
-class NetworkMetrics(Collector):
-    """What needs the whole network. A node that is down has no series but `phimesh_node_up`."""
-
-    def __init__(self, record: "Record", up: Callable[[], Mapping[str, bool]]) -> None:
-        self._record = record
-        self._up = up
-
-    def collect(self) -> Iterator[Metric]:
-        up = self._up()
-        scorer = self._record.scorer
-        nodes = list(up)
-        latest = scorer.latest if any(up.values()) else dict.fromkeys(scorer.columns, math.nan)
-        for name, value, text in (
-            ("nodes", len(nodes), "Nodes in the scenario, and any that have joined."),
-            ("round", scorer.latest["round"], "The latest round that was scored."),
-            ("phi", latest["total_phi"], "The live nodes' total phi."),
-            ("disagreement", latest["consensus_error"], "Farthest node from the nodes' mean."),
-            ("path_variation", scorer.path_variation, "Distance that the optimum has travelled."),
-            ("violation", latest.get("round_violation", math.nan), "Excess over the worst limit."),
-            ("average_violation", latest.get("average_violation", math.nan), "Its mean so far."),
-        ):
-            if math.isfinite(value):
-                yield _GAUGE(f"phimesh_network_{name}", text, value=value)
-
-        def of_live(values: Any) -> Tally:
-            return {node: value for node, value in zip(nodes, values, strict=False) if up[node]}
-
-        target = _coordinates(value for key, value in latest.items() if key.startswith("target"))
-        for name, label, values, text in (
-            ("node_up", "node", up, "1 while the node is online and broadcasting."),
-            (
-                "node_regret",
-                "node",
-                of_live(scorer.regret),
-                "Regret against the live nodes' costs.",
-            ),
-            (
-                "node_average_regret",
-                "node",
-                of_live(scorer.average_regret),
-                "That regret per round.",
-            ),
-            ("node_error", "node", of_live(scorer.error), "Distance from the target's position."),
-            ("truth", "coordinate", target, "The target, or the optimum."),
-        ):
-            samples = (([key], value) for key, value in values.items())
-            yield from track_metrics.gauge(name, text, [label], samples)
-        yield from track_metrics.of_network(self._record, up)
+        for seam in self._seams:
+            yield from seam.of_agents(tallies)
 
 
 class PageAddress(Collector):
@@ -161,7 +123,7 @@ class PageAddress(Collector):
         self._url = url
 
     def collect(self) -> Iterator[Metric]:
-        return track_metrics.gauge("live_page_info", "Always 1.", ["url"], [([self._url], 1)])
+        return gauge("live_page_info", "Always 1.", ["url"], [([self._url], 1)])
 
 
 class Exporter:

@@ -1,34 +1,31 @@
 """The monitor: it watches and scores a network. The agents never depend on it."""
 
 import asyncio
-import json
 import logging
 import math
 import secrets
 import statistics
 import time
-from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from itertools import count
 from typing import Any
 
 from phimesh.deploy.observe.injected import InjectedFaults
 from phimesh.deploy.observe.members import Members
 from phimesh.deploy.observe.outages import OutageDetector
-from phimesh.engine.core.arrays import Array
-from phimesh.engine.core.decision import SETTLING_SECONDS
+from phimesh.deploy.observe.seam import Observer
+from phimesh.deploy.observe.watched import Watched
 from phimesh.engine.core.messages import Refused, State
 from phimesh.engine.errors import listed
 from phimesh.engine.mqtt.broker import Broker
 from phimesh.engine.mqtt.connection import Connection
 from phimesh.engine.wire import topics
-from phimesh.engine.wire.status import MAX_JSON_BYTES, Announcement
+from phimesh.engine.wire.status import Announcement
 from phimesh.lab.results.ownership import RESTART_FOLDER
 from phimesh.lab.results.record import Record
 from phimesh.lab.results.rows import Rows
 from phimesh.lab.results.verdicts import Verdicts, failed, in_words
-from phimesh.locate.observe.readings import HeardReadings
-from phimesh.locate.observe.recording import Recording
 
 log = logging.getLogger("phimesh")
 SCORE_SECONDS = 0.25
@@ -41,26 +38,18 @@ MAX_BUFFERED_ROWS = 50_000
 
 
 class Monitor:
-    def __init__(
-        self,
-        record: Record,
-        broker: Broker,
-        recording: Recording | None = None,
-        beside_nodes: bool = False,
-    ) -> None:
-        """`beside_nodes` says that they are in this process, and tell the log of their sensors."""
+    def __init__(self, record: Record, broker: Broker, observers: Sequence[Observer]) -> None:
         scenario = record.scenario
         name = record.scenario.spec.name
         self.record = record
-        self.tallies: dict[str, dict[str, Any]] = defaultdict(dict)
+        self.watched = Watched(record, self.up, self.statuses, observers)
         self.refused: Counter[str] = Counter()
         self.seconds = 0.0
         self.restarts = 0
         self.failed: Verdicts = {}
         """The expectations that any run has failed."""
         self._out = record.folder
-        self._recording = recording
-        self._beside_nodes = beside_nodes
+        self._observers = observers
         self._scenario = scenario
         self._rows = Rows(scenario.problem.dimension)
         self._injected = InjectedFaults(record)
@@ -68,18 +57,19 @@ class Monitor:
         self._roster = self._members.roster
         self._outages = OutageDetector(scenario, self._injected, self._roster)
         self._leaving = False
-        self._readings = self._hear_readings()
         self._latest: dict[str, tuple[State, float]] = {}
         self._last_heard: dict[str, int] = {}
         self._recorded_as: dict[str, int | None] = {}
         """Each node's incarnation when it last kept up with the record."""
         self._first_row_at: float | None = None
         self._complaints: set[tuple[str, str]] = set()
-        record.sensing.logs_suspects = not beside_nodes
+        for observer in observers:
+            observer.begin(record)
+        further = [topic for observer in observers for topic in observer.topics]
         self.connection = Connection(
             broker,
             topics.client_id(name, "monitor", secrets.randbits(48)),
-            dict.fromkeys([*self._members.filters(), *self._readings.topics], 0),
+            dict.fromkeys([*self._members.filters(), *further], 0),
             self._on_message,
             self._on_connection,
             who="the monitor",
@@ -91,11 +81,6 @@ class Monitor:
             self._members.forget()
             if not self._leaving:
                 self._outages.lost_broker(self._latest)
-
-    def _hear_readings(self) -> HeardReadings:
-        keep = None if self._recording is None else self._recording.add
-        nodes = () if self._beside_nodes else self._scenario.problem.devices
-        return HeardReadings(self._scenario, nodes, keep, self._settled)
 
     def up(self) -> dict[str, bool]:
         limit = max(SILENT_SECONDS, 3 / self._scenario.spec.rate_hz)
@@ -120,29 +105,35 @@ class Monitor:
                 if link.done():
                     link.result()
                 self._score()
+                self._update_observers()
                 on_update()
-                now = time.monotonic()
-                if self.connection.connected:
-                    self._readings.check(now)
-                if now > missing_at and self.connection.connected:
+                if time.monotonic() > missing_at and self.connection.connected:
                     missing_at = math.inf
-                    if missing := [
-                        node for node in self._scenario.nodes if node not in self._latest
-                    ]:
-                        log.warning("nothing has been heard from these nodes: %s", listed(missing))
+                    self._warn_of_missing()
         finally:
             self._leaving = True
             link.cancel()
             await asyncio.wait([link], timeout=1.0)
             self._score()
 
+    def _update_observers(self) -> None:
+        for observer in self._observers:
+            observer.listened(self.connection.connected)
+        self.watched.update()
+
+    def _warn_of_missing(self) -> None:
+        if missing := [node for node in self._scenario.nodes if node not in self._latest]:
+            log.warning("nothing has been heard from these nodes: %s", listed(missing))
+
     def close(self) -> dict[str, Any]:
         """End the record of the present run, and give its summary."""
         self._injected.close()
-        for node, tally in self._readings.tallies().items():
-            self.tallies[node] |= tally
+        tallies: dict[str, dict[str, Any]] = {}
+        for observer in self._observers:
+            for node, tally in observer.tallies().items():
+                tallies[node] = tallies.get(node, {}) | tally
         dropped = dict(self.refused)
-        summary = self.record.close("monitor", self.seconds, self.tallies, dropped=dropped)
+        summary = self.record.close("monitor", self.seconds, tallies, dropped=dropped)
         self.failed |= {key: summary["expect"][key] for key in failed(summary["expect"])}
         return summary
 
@@ -154,12 +145,12 @@ class Monitor:
             for key in failed(verdicts):
                 log.warning("FAIL  %s: %s", key, in_words(key, verdicts[key]))
             names = (self._out / f"{RESTART_FOLDER}{k}" for k in count(self.restarts))
-            self.record.begin(folder := next(path for path in names if not path.exists()))
+            folder = next(path for path in names if not path.exists())
+            self.record.begin(folder)
             self.record.sensing.logs_suspects = True
-            if self._recording is not None:
-                self._recording.begin(folder)
+            for observer in self._observers:
+                observer.begin(self.record)
             log.info("the network has started again. Its new run is recorded in %s", folder)
-            self._readings = self._hear_readings()
             self._first_row_at = None
             self.refused.clear()
         self.record.rewind()
@@ -173,7 +164,8 @@ class Monitor:
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic not in self._members.routes:
             self._members.consider(topic, payload, retained)
-            self._readings.take(topic, payload, retained)
+            for observer in self._observers:
+                observer.hear(topic, payload, retained)
             return
         node, leaf = self._members.routes[topic]
         try:
@@ -181,8 +173,9 @@ class Monitor:
                 self._members.hear(node, payload)
             elif leaf == "state" and not retained:
                 self._on_state(node, self._scenario.codec.decode(payload))
-            elif leaf == "estimate" and not retained and self._scenario.estimate_stride:
-                self._on_estimate(node, payload)
+            elif leaf == "estimate" and not retained:
+                for observer in self._observers:
+                    observer.hear_estimate(node, payload)
         except Refused as refusal:
             self.refused[refusal.reason] += 1
             if (node, refusal.reason) not in self._complaints:
@@ -213,46 +206,32 @@ class Monitor:
             if len(self._rows) >= MAX_BUFFERED_ROWS:
                 self._score()
 
-    def _on_estimate(self, node: str, payload: bytes) -> None:
-        if len(payload) > MAX_JSON_BYTES:
-            raise Refused("oversized", f"an estimate of {len(payload)} bytes")
-        try:
-            estimate = json.loads(payload)
-            if "doubt" in estimate:
-                self.record.sensing.add_published(node, estimate)
-            elif math.isfinite(offset := float(estimate["offset"])):  # from release 0.1.0
-                self.tallies[node]["offset"] = offset
-        except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
-            raise Refused("malformed", "it is not an estimate") from error
-
-    def _settled(self, node: str) -> Array | None:
-        settled = node in self._latest and self.seconds > SETTLING_SECONDS
-        return self._latest[node][0].x if settled else None
-
     def _score(self) -> None:
         """Close the rounds that every live node has passed."""
         rows = self._rows.drain()
-        if self._recording is not None:
-            self._recording.flush()
         if not self._latest:
             return
         live = {node: self._latest[node][0] for node, up in self.up().items() if up}
-        up = [state.round for state in live.values()]
-        middle = statistics.median_low(up or [max(s.round for s, _ in self._latest.values())])
-        if up and not self._scenario.clocked:  # round 0 is not over until the last node has begun
-            unheard = (node for node in self._scenario.nodes if node not in self._latest)
-            starting = any(self._roster.state(node) in ("waiting", "online") for node in unheard)
-            up += [-1] * starting
-        skew = (
-            MAX_SKEW_ROUNDS if not self._scenario.clocked else 2 * self._scenario.spec.rate_hz + 2
-        )
-        slowest = min((t for t in up if t >= middle - skew), default=middle)
-        # After a short run the count falls by less than the skew, and only incarnations tell.
-        reborn = all(state.incarnation != self._recorded_as.get(n) for n, state in live.items())
-        behind = middle + (1 if reborn else skew) < self.record.scorer.rounds
-        if len(live) > len(self._scenario.nodes) / 2 and behind:
+        rounds = [state.round for state in live.values()]
+        middle = statistics.median_low(rounds or [max(s.round for s, _ in self._latest.values())])
+        clocked = self._scenario.clocked
+        if rounds and not clocked and self._some_are_starting():
+            rounds.append(-1)  # round 0 is not over until the last node has begun
+        skew = 2 * self._scenario.spec.rate_hz + 2 if clocked else MAX_SKEW_ROUNDS
+        slowest = min((t for t in rounds if t >= middle - skew), default=middle)
+        if self._has_started_again(live, middle, skew):
             self._latest = {node: self._latest[node] for node in live}
             self._start_again()
         self._outages.look(self._latest)
         self.record.add(rows[rows[:, 1] < middle + skew], slowest + 1)
         self._injected.save()
+
+    def _some_are_starting(self) -> bool:
+        unheard = (node for node in self._scenario.nodes if node not in self._latest)
+        return any(self._roster.state(node) in ("waiting", "online") for node in unheard)
+
+    def _has_started_again(self, live: dict[str, State], middle: int, skew: float) -> bool:
+        # After a short run the count falls by less than the skew, and only incarnations tell.
+        reborn = all(state.incarnation != self._recorded_as.get(n) for n, state in live.items())
+        behind = middle + (1 if reborn else skew) < self.record.scorer.rounds
+        return behind and len(live) > len(self._scenario.nodes) / 2

@@ -1,8 +1,8 @@
-"""The page's buttons. Each request becomes the order that `phimesh fault` would give."""
+"""The page's buttons. Each request becomes the order that a command would give."""
 
 import asyncio
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -11,6 +11,7 @@ from aiohttp import web
 from phimesh.deploy.observe.operator import NO_ORDERS, Operator, Outcome, clearance, injection
 from phimesh.deploy.observe.watched import Watched
 from phimesh.deploy.page.guard import refusal
+from phimesh.deploy.page.seam import OrderKind
 from phimesh.engine.errors import InputError, RunError
 from phimesh.engine.mqtt.broker import Broker
 from phimesh.engine.wire.status import Order
@@ -20,35 +21,57 @@ MAX_WAITING_ORDERS = 8
 READ_SECONDS = 10.0
 
 
+def _injection(keys: dict[str, Any]) -> Order:
+    seconds = keys.pop("duration", None)
+    return injection(keys, seconds)
+
+
+FAULTS = OrderKind("fault", '{"kind": "crash", "nodes": ["3"]}', _injection, clearance)
+
+
 class OrderRoutes:
     """Orders are given one at a time, since a node's status holds only its latest answer."""
 
-    def __init__(self, watched: Callable[[], Watched], broker: Broker) -> None:
+    def __init__(
+        self,
+        watched: Callable[[], Watched],
+        kinds: Callable[[], Mapping[str, OrderKind]],
+        broker: Broker,
+    ) -> None:
         self._watched = watched
+        self._kinds = kinds
         self._broker = broker
         self._turn = asyncio.Lock()
         self._waiting = 0
 
     def routes(self) -> list[web.RouteDef]:
         return [
-            web.post("/api/faults", self._inject),
-            web.delete("/api/faults", self._clear),
-            web.delete("/api/faults/{which}", self._clear),
+            web.post("/api/{route}", self._post),
+            web.delete("/api/{route}", self._delete),
+            web.delete("/api/{route}/{which}", self._delete),
         ]
 
-    async def _inject(self, request: web.Request) -> web.Response:
-        keys = await _read_fault(request)
-        seconds = keys.pop("duration", None)
-        try:
-            order = injection(keys, seconds)
-        except InputError as error:
-            raise refusal(web.HTTPBadRequest, str(error)[:1000]) from None
-        return await self._give(order)
+    def _kind(self, request: web.Request) -> OrderKind:
+        kinds = {"faults": FAULTS, **self._kinds()}
+        if request.match_info["route"] not in kinds:
+            routes = ", ".join(f"/api/{route}" for route in kinds)
+            raise refusal(web.HTTPNotFound, f"This network takes orders at {routes}.")
+        return kinds[request.match_info["route"]]
 
-    async def _clear(self, request: web.Request) -> web.Response:
-        return await self._give(clearance(request.match_info.get("which")))
+    async def _post(self, request: web.Request) -> web.Response:
+        kind = self._kind(request)
+        order = _made(kind.give, await _read_keys(request, kind))
+        outcome = await self._give(order)
+        return _response(order, outcome, _failure(outcome, kind))
 
-    async def _give(self, order: Order) -> web.Response:
+    async def _delete(self, request: web.Request) -> web.Response:
+        kind = self._kind(request)
+        order = _made(kind.take_back, request.match_info.get("which"))
+        outcome = await self._give(order)
+        # It is no failure that there was nothing to take back.
+        return _response(order, outcome, None if outcome.unaffected else _failure(outcome, kind))
+
+    async def _give(self, order: Order) -> Outcome:
         if self._waiting >= MAX_WAITING_ORDERS:
             raise refusal(web.HTTPTooManyRequests, "Too many orders are waiting. Try again.")
         self._waiting += 1
@@ -58,17 +81,29 @@ class OrderRoutes:
             operator = Operator(self._broker, network=network)
             async with self._turn, operator.connected():
                 await operator.find(network, watched.up())
-                outcome = await operator.give(network, order)
+                return await operator.give(network, order)
         except RunError as error:
             raise refusal(web.HTTPServiceUnavailable, str(error)) from None
         finally:
             self._waiting -= 1
-        status, why = _verdict(order, outcome)
-        answer = {"id": order.id, **asdict(outcome), **({"error": why} if why else {})}
-        return web.json_response(answer, status=status)
 
 
-async def _read_fault(request: web.Request) -> dict[str, Any]:
+def _made(make: Callable[[Any], Order], given: object) -> Order:
+    try:
+        return make(given)
+    except InputError as error:
+        raise refusal(web.HTTPBadRequest, str(error)[:1000]) from None
+
+
+def _response(order: Order, outcome: Outcome, failure: tuple[int, str] | None) -> web.Response:
+    answer = {"id": order.id, **asdict(outcome)}
+    if failure is None:
+        return web.json_response(answer)
+    status, why = failure
+    return web.json_response(answer | {"error": why}, status=status)
+
+
+async def _read_keys(request: web.Request, kind: OrderKind) -> dict[str, Any]:
     try:
         async with asyncio.timeout(READ_SECONDS):
             keys = json.loads(await request.read())
@@ -83,19 +118,19 @@ async def _read_fault(request: web.Request) -> dict[str, Any]:
     except (ValueError, RecursionError, web.RequestPayloadError):
         keys = None
     if not isinstance(keys, dict):
-        example = '{"kind": "crash", "nodes": ["3"]}'
-        raise refusal(web.HTTPBadRequest, f"Send one fault as a JSON object, such as {example}.")
+        why = f"Send one {kind.noun} as a JSON object, such as {kind.example}."
+        raise refusal(web.HTTPBadRequest, why)
     return keys
 
 
-def _verdict(order: Order, outcome: Outcome) -> tuple[int, str | None]:
-    """The HTTP status, and the reason if it is a failure."""
-    if outcome.taken or (order.action == "clear" and outcome.unaffected):
-        return 200, None
+def _failure(outcome: Outcome, kind: OrderKind) -> tuple[int, str] | None:
+    """The HTTP status and the reason, unless some node took the order."""
+    if outcome.taken:
+        return None
     if flaws := [why for why in outcome.refused if why != NO_ORDERS]:
         return 400, flaws[0]
     if outcome.refused:
         return 403, f"The network refused: {NO_ORDERS}"
     if outcome.silent:
         return 504, "No node answered. May the page's user publish orders at the broker?"
-    return 409, "No node that is running is affected by this fault."
+    return 409, f"No node that is running is affected by this {kind.noun}."

@@ -10,7 +10,6 @@ import functools
 import logging
 import socket
 import threading
-from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
@@ -20,6 +19,7 @@ from aiohttp.typedefs import Handler
 from phimesh.deploy.observe.watched import Watched
 from phimesh.deploy.page.guard import HEADERS, Guard, refusal
 from phimesh.deploy.page.orders import MAX_ORDER_BYTES, OrderRoutes
+from phimesh.deploy.page.seam import parts_for
 from phimesh.deploy.page.settings import PageSettings
 from phimesh.deploy.page.snapshots import Snapshots
 from phimesh.engine.errors import RunError
@@ -86,13 +86,23 @@ class LivePage:
 
     def show(self, watched: Watched, broker: Broker) -> bool:
         """Serve this network from now on, and say if it is the first. Orders go to `broker`."""
-        self._watched, self._snapshots = watched, Snapshots(watched, self.settings)
+        parts = parts_for(watched, self.settings)
+        files = _files(STATIC, "")
+        for part in parts:
+            files |= _files(part.static, f"{part.name}/")
+        if self.settings.plan is not None:
+            files["plan"] = self.settings.plan.content, self.settings.plan.media_type
+        self._files = files
+        self._watched = watched
+        self._orders = {route: kind for part in parts for route, kind in part.orders.items()}
+        self._snapshots = Snapshots(watched, self.settings, parts)
         if self._thread is not None:
             return False
-        routes = (
-            _routes(self._state, self.settings)
-            + OrderRoutes(lambda: self._watched, broker).routes()
-        )
+        routes = [
+            web.get("/api/state", self._state),
+            *OrderRoutes(lambda: self._watched, lambda: self._orders, broker).routes(),
+            web.get("/{file:(?!api/).*}", self._file),
+        ]
 
         def serve() -> None:
             # aiomqtt needs the selector loop, which is not the default on Windows.
@@ -103,9 +113,20 @@ class LivePage:
         self._thread.start()
         return True
 
-    def _state(self, since: int | None) -> bytes:
+    async def _state(self, request: web.Request) -> web.Response:
         assert self._snapshots is not None
-        return self._snapshots.as_json(since)
+        try:
+            since = int(request.query["since"]) if "since" in request.query else None
+        except ValueError:
+            raise refusal(web.HTTPBadRequest, "since: give a sample's number, or 0.") from None
+        return web.Response(body=self._snapshots.as_json(since), content_type="application/json")
+
+    async def _file(self, request: web.Request) -> web.Response:
+        name = request.match_info["file"] or "index.html"
+        if name not in self._files:
+            raise web.HTTPNotFound
+        content, media_type = self._files[name]
+        return web.Response(body=content, content_type=media_type)
 
     def update(self) -> None:
         """Call this often, on the thread that writes the record."""
@@ -148,25 +169,10 @@ def _accept(server: web.Server) -> asyncio.Protocol:
     return server()
 
 
-def _routes(as_json: Callable[[int | None], bytes], settings: PageSettings) -> list[web.RouteDef]:
-    def constant(content: bytes, media_type: str) -> Handler:
-        async def answer(request: web.Request) -> web.Response:
-            return web.Response(body=content, content_type=media_type)
-
-        return answer
-
-    async def state(request: web.Request) -> web.Response:
-        try:
-            since = int(request.query["since"]) if "since" in request.query else None
-        except ValueError:
-            raise refusal(web.HTTPBadRequest, "since: give a sample's number, or 0.") from None
-        return web.Response(body=as_json(since), content_type="application/json")
-
-    files = {
-        f"/{path.name}".removesuffix("index.html"): (path.read_bytes(), _MEDIA_TYPES[path.suffix])
-        for path in STATIC.iterdir()
+def _files(folder: Path, prefix: str) -> dict[str, tuple[bytes, str]]:
+    """Each file's content and media type. They are read now, so no request can name a path."""
+    return {
+        prefix + path.name: (path.read_bytes(), _MEDIA_TYPES[path.suffix])
+        for path in folder.iterdir()
         if path.suffix in _MEDIA_TYPES
     }
-    if settings.plan is not None:
-        files["/plan"] = settings.plan.content, settings.plan.media_type
-    return [web.get("/api/state", state), *(web.get(p, constant(*f)) for p, f in files.items())]

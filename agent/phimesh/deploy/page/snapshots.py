@@ -5,33 +5,36 @@ import math
 import secrets
 import time
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from phimesh.deploy.estimate import Estimate, SensorState
 from phimesh.deploy.observe.links import LinkHealth
 from phimesh.deploy.observe.watched import Watched
+from phimesh.deploy.page.seam import PagePart
 from phimesh.deploy.page.settings import PageSettings
 from phimesh.engine.core.network import MovingNetwork
 from phimesh.lab.results.scoring import known
-from phimesh.locate.estimate import DOUBTS
-from phimesh.locate.observe.tracks import suspects, tracks
-from phimesh.locate.rooms.plan import Zone
-from phimesh.locate.scenario import plan_of
-from phimesh.locate.sensors.problem import discover_of
 
 SNAPSHOT_SECONDS = 0.2
+# While nobody has asked for the state for UNSEEN_SECONDS, it is renewed less often.
+UNSEEN_SECONDS = 2.0
+UNSEEN_SNAPSHOT_SECONDS = 0.9
 HISTORY_SECONDS = 180.0
 MAX_SAMPLES = 1000
 MAX_CHARTED_COORDINATES = 4
-MAX_MAPPED_TAGS = 32
 MAX_FAULTS = 100
 
 
-def _numbers(values: Iterable[float]) -> list[float | None]:
+def numbers(values: Iterable[float]) -> list[float | None]:
     return [known(value) for value in values]
+
+
+def tag_fields(name: str, x: list[float | None], truth: list[float | None]) -> dict[str, Any]:
+    """An entry of `tags`, for a method that says nothing of how far it trusts x."""
+    trust: dict[str, Any] = {"sd": None, "lost": False, "doubt": [], "away": False}
+    return {"name": name, "x": x, "truth": truth, **trust}
 
 
 class Snapshots:
@@ -40,60 +43,50 @@ class Snapshots:
     They share only `_latest`, which is replaced whole and never changed.
     """
 
-    def __init__(self, watched: Watched, settings: PageSettings) -> None:
+    def __init__(self, watched: Watched, settings: PageSettings, parts: Sequence[PagePart]) -> None:
+        scenario = watched.record.scenario
         self._watched = watched
         self._record = watched.record
+        self._parts = parts
         self._links = LinkHealth(watched)
-        scenario = watched.record.scenario
-        self._map = self._map_layout(settings)
-        position = list(scenario.problem.position)
-        self._axes = len(position) // (len(scenario.problem.tags) or 1)
-        most = self._axes * MAX_MAPPED_TAGS if self._map else MAX_CHARTED_COORDINATES
-        self._coordinates = position[:most]
+        self._coordinates = list(scenario.problem.position)[:MAX_CHARTED_COORDINATES]
         self._fixed = {
             "name": scenario.spec.name,
             "rounds": scenario.rounds,
             "rate_hz": scenario.spec.rate_hz,
             "needs_token": settings.token is not None,
             "grafana": settings.grafana_url,
-            "doubts": DOUBTS,
+            "parts": [part.name for part in parts],
             "coordinates": [f"x{k + 1}" for k in self._coordinates],
+            # Scripts may rely on these in any network.
+            "map": None,
+            "doubts": {},
+            "suspects": [],
+            "sensors": {},
         }
         self._history: deque[tuple[float, dict[str, Any]]] = deque(maxlen=MAX_SAMPLES)
-        self._joined: dict[str, list[float]] = {}
         self._box = np.empty((0, 2))
         self._epoch = secrets.token_hex(4)
-        self._samples = self._rounds = 0
+        self._samples = 0
+        self._rounds = 0
+        self._asked_at = -math.inf
         self._taken_at = -math.inf
         self._latest: tuple[dict[str, Any], list[dict[str, Any]]]
         self.take()
 
-    def _map_layout(self, settings: PageSettings) -> dict[str, Any] | None:
-        scenario = self._record.scenario
-        sensors = self._record.sensing.layout()["sensors"]
-        if scenario.coordinates not in (2, 3) or not (
-            sensors or settings.plan or plan_of(scenario)
-        ):
-            return None
-        edges = np.concatenate([corner[:2] for corner in scenario.omega.bounds])
-        bounds = edges.tolist() if np.isfinite(edges).all() else None
-        return {
-            "sensors": {name: place[:2] for name, place in sensors.items() if len(place) > 1},
-            "heights": {name: place[2] for name, place in sensors.items() if len(place) > 2},
-            "bounds": bounds,
-            "plan": settings.plan and (settings.plan.extent or bounds),
-            "zones": [_zone(zone) for zone in plan.zones] if (plan := plan_of(scenario)) else [],
-        }
-
     def as_json(self, since: int | None) -> bytes:
         """The state, and if asked the samples whose numbers are above `since`."""
+        self._asked_at = time.monotonic()
         state, samples = self._latest
         if since is not None:
             state = state | {"history": [sample for sample in samples if sample["n"] > since]}
         return json.dumps(state, separators=(",", ":"), allow_nan=False).encode()
 
     def take(self) -> None:
-        if (now := time.monotonic()) - self._taken_at < SNAPSHOT_SECONDS:
+        now = time.monotonic()
+        self._watched.on_screen = now - self._asked_at < UNSEEN_SECONDS
+        pause = SNAPSHOT_SECONDS if self._watched.on_screen else UNSEEN_SNAPSHOT_SECONDS
+        if now - self._taken_at < pause:
             return
         self._taken_at = now
         scenario = self._record.scenario
@@ -102,9 +95,9 @@ class Snapshots:
         if scorer.rounds < self._rounds:  # the network has started again
             self._epoch = secrets.token_hex(4)
             self._history.clear()
-        judged = tracks(self._record, up)
+        added = {key: value for part in self._parts for key, value in part.fields().items()}
         if scorer.rounds not in (0, self._rounds):
-            self._history.append((now, self._sample(judged)))
+            self._history.append((now, self._sample()))
             while now - self._history[0][0] > HISTORY_SECONDS:
                 self._history.popleft()
         self._rounds = scorer.rounds
@@ -115,27 +108,13 @@ class Snapshots:
             "round": scorer.rounds,
             "time": scorer.rounds / scenario.spec.rate_hz,
             "control": any(status.control for status in self._watched.statuses().values()),
-            "map": self._map and self._map | {"sensors": self._sensors(self._map["sensors"], up)},
             "nodes": self._nodes(up),
             "places": self._places(),
-            "tags": self._tags(judged),
-            "suspects": suspects(self._record, up),
-            "sensors": {name: _sensor(own) for name, own in self._record.sensing.sensors().items()},
+            "tags": self._tags(),
             "faults": self._faults(),
+            **added,
         }
         self._latest = state, [sample for _, sample in self._history]
-
-    def _sensors(
-        self, named: dict[str, list[float]], up: dict[str, bool]
-    ) -> dict[str, list[float]]:
-        """A node that has joined tells where it stands in its status."""
-        for name, status in self._watched.statuses().items():
-            if name in up and status.position and len(status.position) > 1:
-                self._joined[name] = status.position[:2]
-        learnt = self._record.sensing.sensors().items()
-        return (
-            self._joined | named | {name: own.position[:2] for name, own in learnt if own.position}
-        )
 
     def _places(self) -> list[list[float]] | None:
         """Where nodes that move are, within the box around all that has been seen of them."""
@@ -145,7 +124,9 @@ class Snapshots:
         places = network.positions(max(self._record.scorer.rounds - 1, 0))
         places = np.pad(places, ((0, 0), (0, 1)))[:, :2]
         box = np.vstack([self._box, places])
-        self._box = low, high = np.array([box.min(axis=0), box.max(axis=0)])
+        low = box.min(axis=0)
+        high = box.max(axis=0)
+        self._box = np.array([low, high])
         return list(
             (0.5 + (places - (low + high) / 2) / ((high - low).max() or 1)).round(4).tolist()
         )
@@ -160,34 +141,18 @@ class Snapshots:
                 "up": running,
                 "phi": None if i is None else known(scorer.phi[i]),
                 "error": None if i is None else known(scorer.error[i]),
-                "x": None if i is None else _numbers(scorer.x[i, self._coordinates[:3]]),
+                "x": None if i is None else numbers(scorer.x[i, self._coordinates[:3]]),
                 **links[name],
             }
         return nodes
 
-    def _tags(self, judged: Mapping[str, Estimate]) -> list[dict[str, Any]]:
+    def _tags(self) -> list[dict[str, Any]]:
         if not self._history:
             return []
         sample = self._history[-1][1]
-        problem = self._record.scenario.problem
-        names = problem.tags or [""] * (not discover_of(problem))
-        tags = []
-        for k, name in enumerate(names[:MAX_MAPPED_TAGS]):
-            own = slice(k * self._axes, (k + 1) * self._axes)
-            tags.append(_tag(name, sample["x"][own], sample["truth"][own], judged.get(name)))
-        for name, track in self._discovered(judged).items():
-            tags.append(
-                _tag(name, track.x.tolist(), [None] * self._axes, track) | {"discovered": True}
-            )
-        return tags
+        return [tag_fields("", sample["x"], sample["truth"])]
 
-    def _discovered(self, judged: Mapping[str, Estimate]) -> dict[str, Estimate]:
-        problem = self._record.scenario.problem
-        return {
-            tag: judged[tag] for tag in judged if discover_of(problem) and tag not in problem.tags
-        }
-
-    def _sample(self, judged: Mapping[str, Estimate]) -> dict[str, Any]:
+    def _sample(self) -> dict[str, Any]:
         scorer = self._record.scorer
         latest = self._record.scorer.latest
         x = scorer.x[np.isfinite(scorer.phi)][:, self._coordinates]
@@ -200,15 +165,13 @@ class Snapshots:
             "consensus": known(latest["consensus_error"]),
             "regret": known(latest["worst_average_regret"]),
             "error": known(latest["worst_error"]),
-            "x": _numbers(np.median(x, axis=0)),
-            "truth": _numbers(latest[f"target{k + 1}"] for k in self._coordinates),
+            "x": numbers(np.median(x, axis=0)),
+            "truth": numbers(latest[f"target{k + 1}"] for k in self._coordinates),
+            "low": numbers(x.min(axis=0)),
+            "high": numbers(x.max(axis=0)),
         }
-        if found := self._discovered(judged):
-            sample["tags"] = {
-                tag: own.x.round(2).tolist() for tag, own in found.items() if not own.tentative
-            }
-        if self._map is None:
-            sample |= {"low": _numbers(x.min(axis=0)), "high": _numbers(x.max(axis=0))}
+        for part in self._parts:
+            sample |= part.sample()
         return sample
 
     def _faults(self) -> list[dict[str, Any]]:
@@ -233,26 +196,3 @@ class Snapshots:
                     }
                 )
         return sorted(faults, key=lambda fault: fault["active"])[-MAX_FAULTS:]
-
-
-def _sensor(own: SensorState) -> dict[str, Any]:
-    return own._asdict() | {"complaint": own.complaint() if own.suspect else None}
-
-
-def _zone(zone: Zone) -> dict[str, Any]:
-    return {
-        "name": zone.name,
-        "polygon": zone.polygon.tolist(),
-        "floor": zone.floor,
-        "heights": _numbers(zone.heights),
-    }
-
-
-def _tag(name: str, x: list[float], truth: list[Any], track: Estimate | None) -> dict[str, Any]:
-    tag: dict[str, Any] = {"name": name, "x": x, "truth": truth}
-    if track is None or track.sd is None:
-        return tag | {"sd": None, "lost": False, "doubt": [], "away": False}
-    tag |= {"sd": _numbers(track.sd), "lost": track.lost, "doubt": track.doubt, "away": track.away}
-    if track.place:
-        tag |= track.place._asdict() | {"zone_seconds": known(track.time - track.place.zone_since)}
-    return tag

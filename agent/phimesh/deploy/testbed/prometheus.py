@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from phimesh.deploy.observe.alert import Alert
+from phimesh.deploy.observe.metrics import MetricsSeam
 from phimesh.deploy.testbed.health import METRICS_PORT
 from phimesh.engine.scenario.model import BuiltScenario
 
@@ -25,94 +27,101 @@ def configuration(services: Mapping[str, str], monitor: str = "monitor") -> dict
         {"targets": [f"{service}:{METRICS_PORT}"], "labels": {"node": node}}
         for node, service in services.items()
     ]
+    jobs: list[dict[str, Any]] = []
+    if agents:
+        jobs.append({"job_name": "agents", "honor_labels": True, "static_configs": agents})
+    of_monitor = [{"targets": [f"{monitor}:{METRICS_PORT}"]}]
+    jobs.append({"job_name": "monitor", "static_configs": of_monitor})
     return {
         "global": {"scrape_interval": SCRAPE_INTERVAL, "evaluation_interval": SCRAPE_INTERVAL},
         "rule_files": ["alerts.yml"],
-        "scrape_configs": [
-            *[{"job_name": "agents", "honor_labels": True, "static_configs": agents}]
-            * bool(agents),
-            {"job_name": "monitor", "static_configs": [{"targets": [f"{monitor}:{METRICS_PORT}"]}]},
-        ],
+        "scrape_configs": jobs,
     }
 
 
 def alerts(scenario: BuiltScenario) -> dict[str, Any]:
-    def lasting(seconds: int, rounds: int) -> str:
-        return f"{max(seconds, math.ceil(rounds / scenario.spec.rate_hz))}s"
+    seams: list[MetricsSeam] = scenario.at_seam("metrics")
+    added = [alert for seam in seams for alert in seam.alerts(scenario)]
+    rules = [
+        {
+            "alert": alert.name,
+            "expr": alert.query,
+            "for": _lasting(scenario, alert.seconds, alert.rounds),
+            "annotations": {"summary": alert.summary},
+        }
+        for alert in [*_of_any_network(scenario), *added]
+    ]
+    return {"groups": [{"name": "phimesh", "rules": rules}]}
 
+
+def _lasting(scenario: BuiltScenario, seconds: int, rounds: int) -> str:
+    return f"{max(seconds, math.ceil(rounds / scenario.spec.rate_hz))}s"
+
+
+def _of_any_network(scenario: BuiltScenario) -> list[Alert]:
     def messages(outcomes: str) -> str:
         return f'sum by (node) (rate(phimesh_messages_total{{outcome=~"{outcomes}"}}[{window}]))'
 
     def trips(part: str) -> str:
         return f"sum by (node) (rate(phimesh_broker_round_trip_seconds_{part}[{window}]))"
 
-    window = lasting(15, 15)
+    window = _lasting(scenario, 15, 15)
+    short_window = _lasting(scenario, 5, 3)
     widest = float(scenario.omega.half_widths.max())
     apart = DISAGREEMENT_FRACTION * (widest if math.isfinite(widest) else UNBOUNDED_HALF_WIDTH)
-    rules = [
-        (
+    return [
+        Alert(
             "NodeDown",
             'max by (node) (phimesh_node_up == 0 or up{job="agents"} == 0)',
-            lasting(5, 3),
             "Node {{ $labels.node }} is silent, or its agent does not answer.",
+            seconds=5,
+            rounds=3,
         ),
-        (
+        Alert(
             "RoundsStalled",
-            f"max by (node) (increase(phimesh_rounds_total[{lasting(5, 3)}])) == 0",
-            "5s",
+            f"max by (node) (increase(phimesh_rounds_total[{short_window}])) == 0",
             "Node {{ $labels.node }} answers, but completes no rounds.",
+            seconds=5,
         ),
-        (
+        Alert(
             "PhiDraining",
             f"sum(phimesh_network_phi) / (sum(phimesh_node_up) > 0) < {LOW_MEAN_PHI}",
-            lasting(10, 10),
             'The live nodes\' mean phi is {{ $value | printf "%.2g" }}, and should be 1.',
+            seconds=10,
+            rounds=10,
         ),
-        (
+        Alert(
             "ConsensusLost",
             f"max(phimesh_network_disagreement) > {apart:.3g}",
-            lasting(10, 100),
             'A node is {{ $value | printf "%.2g" }} away from the mean of the decisions.',
+            seconds=10,
+            rounds=100,
         ),
-        (
+        Alert(
             "MessagesLost",
             f"{messages('lost')} / ({messages('lost|accepted')} > 0) > {LOST_SHARE}",
-            lasting(30, 30),
             "Node {{ $labels.node }} loses {{ $value | humanizePercentage }} of its messages.",
+            seconds=30,
+            rounds=30,
         ),
-        (
+        Alert(
             "MessagesRefused",
             f"sum by (node, reason) (rate(phimesh_refused_messages_total[{window}])) > 0",
-            lasting(30, 30),
             "Node {{ $labels.node }} keeps refusing messages as {{ $labels.reason }}.",
+            seconds=30,
+            rounds=30,
         ),
-        (
+        Alert(
             "BrokerSlow",
             f"{trips('sum')} / ({trips('count')} > 0) > {SLOW_TRIP_SECONDS}",
-            lasting(30, 30),
             'Node {{ $labels.node }} takes {{ $value | printf "%.2g" }} s to its broker and back.',
+            seconds=30,
+            rounds=30,
         ),
-        (
-            "EstimateInDoubt",
-            "max by (tag, reason) (phimesh_network_doubt) == 1",
-            lasting(10, 10),
-            'The position of {{ or $labels.tag "the target" }} is in doubt: {{ $labels.reason }}.',
-        ),
-        (
-            "SensorSuspect",
-            "max by (node) (phimesh_node_suspect) == 1",
-            lasting(10, 10),
-            "Sensor {{ $labels.node }} looks stuck, moved or wrong.",
-        ),
-        (
+        Alert(
             "MonitorDown",
             'max(up{job="monitor"}) == 0',
-            "5s",
             "The monitor does not answer, so PhiDraining and ConsensusLost cannot fire.",
+            seconds=5,
         ),
     ]
-    listed = [
-        {"alert": name, "expr": query, "for": wait, "annotations": {"summary": summary}}
-        for name, query, wait, summary in rules
-    ]
-    return {"groups": [{"name": "phimesh", "rules": listed}]}

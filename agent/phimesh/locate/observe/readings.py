@@ -1,16 +1,13 @@
 """Live readings as the monitor and the recorder hear them."""
 
-import asyncio
-import secrets
 import time
 from collections.abc import Callable, Collection
 from typing import Any
 
+from phimesh.deploy.observe.listener import keep_listening, listener
 from phimesh.engine.core.arrays import Array
 from phimesh.engine.mqtt.broker import Broker
-from phimesh.engine.mqtt.connection import Connection
 from phimesh.engine.scenario.model import BuiltScenario
-from phimesh.engine.wire import topics
 from phimesh.locate.live.sensor import LiveSensor
 
 
@@ -52,21 +49,8 @@ async def keep_hearing(
     keep: Callable[..., None],
     flush: Callable[[], None],
     flush_seconds: float,
-    done: Callable[[], bool] = lambda: False,
 ) -> None:
     """Give `keep` the valid readings, on a connection of their own."""
     heard = HeardReadings(scenario, scenario.problem.devices, keep, lambda node: None)
-    name = topics.client_id(scenario.spec.name, "recorder", secrets.randbits(48))
-    wanted = dict.fromkeys(heard.topics, 0)
-    connection = Connection(broker, name, wanted, heard.take, who="the recorder", keepalive=30)
-    link = asyncio.create_task(connection.maintain())
-    try:
-        while not done():
-            await asyncio.wait([link], timeout=flush_seconds)
-            if link.done():
-                link.result()
-            flush()
-    finally:
-        link.cancel()
-        flush()
-        await asyncio.wait([link], timeout=1.0)
+    connection = listener(scenario.spec.name, broker, heard.topics, heard.take)
+    await keep_listening(connection, flush, flush_seconds)

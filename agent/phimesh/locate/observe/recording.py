@@ -1,23 +1,17 @@
 """Live readings, saved to CSV files that replay."""
 
-import asyncio
 import contextlib
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from phimesh.engine.errors import InputError
-from phimesh.engine.mqtt.broker import Broker
 from phimesh.engine.scenario.bundle import READINGS_FILE, bundle_names, sources
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.results.claims import lock, refuse_inputs, writing_to
 from phimesh.lab.results.ownership import is_recording
 from phimesh.lab.results.record import RUN_FILES
-from phimesh.locate.observe.readings import keep_hearing
 from phimesh.locate.results.sensing import ReadingsLog
-
-FLUSH_SECONDS = 0.1
 
 
 class Recording(contextlib.ExitStack):
@@ -36,10 +30,6 @@ class Recording(contextlib.ExitStack):
         self._in_folder = self.enter_context(contextlib.ExitStack())
         if file is None:
             return
-        if not scenario.problem.live:
-            raise InputError(
-                f"--record: {scenario.raw.origin} has no [problem.live] table, so no readings come."
-            )
         refuse_inputs([file], sources(scenario), "--record")
         if folder is not None:
             names = (READINGS_FILE, *RUN_FILES, *bundle_names(scenario))
@@ -52,6 +42,10 @@ class Recording(contextlib.ExitStack):
             raise InputError(f"{file}: is not a recording, and is never replaced. Rename one.")
         if file.exists() and not force:
             raise InputError(f"{file}: already exists. Choose another name, or add --force.")
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._logs)
 
     def begin(self, folder: Path | None) -> None:
         """Write to this run's folder from now on, and no longer to the last one."""
@@ -83,32 +77,3 @@ class Recording(contextlib.ExitStack):
     def flush(self) -> None:
         for _, flush in self._logs.values():
             flush()
-
-    @contextlib.contextmanager
-    def listening(self, broker: Broker) -> Iterator[Callable[[], None]]:
-        """Hear the sensors in a thread. Gives a function that raises the thread's error."""
-        stop = threading.Event()
-        errors = list[Exception]()
-
-        def listen() -> None:
-            try:
-                with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-                    if self._logs:
-                        hearing = keep_hearing(
-                            self._scenario, broker, self.add, self.flush, FLUSH_SECONDS, stop.is_set
-                        )
-                        runner.run(hearing)
-            except Exception as error:
-                errors.append(error)
-
-        def check() -> None:
-            if errors:
-                raise errors[0]
-
-        thread = threading.Thread(target=listen, daemon=True)
-        thread.start()
-        try:
-            yield check
-        finally:
-            stop.set()
-            thread.join()

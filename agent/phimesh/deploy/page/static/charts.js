@@ -1,6 +1,7 @@
 // Figures over the last minutes, with the faults shaded.
 
 import { byId, clock, html, keyEntry, known, number, path, roundStep, scale, set, svg, tickLabel, ticks } from "./draw.js";
+import { parts } from "./parts.js";
 
 const MARGIN = { left: 44, right: 8, top: 6, bottom: 18 };
 const SHORTEST_SECONDS = 20;
@@ -69,31 +70,34 @@ function drawAll(parent, figures, boxClass, draw) {
   });
 }
 
+// A figure has a `title`, perhaps a `hint`, and the functions that `chart` takes.
+export function drawCharts(parent, figures, history, faults, height, { boxClass = "", fromZero = false } = {}) {
+  const drawn = figures
+    .filter((figure) => history.some((s) => known(figure.value(s))))
+    .map((figure) => ({ ...figure, now: number(figure.value(history.at(-1))) }));
+  drawAll(parent, drawn, boxClass, (figure, width) => chart(figure, history, faults, width, height, fromZero));
+}
+
 export function drawFigures(state, history) {
-  const figures = FIGURES.filter((figure) => history.some((s) => known(figure.value(s)))).map(
-    (figure) => ({ ...figure, now: number(figure.value(history.at(-1))) }),
-  );
-  drawAll(byId("charts"), figures, "card", (figure, width) =>
-    chart(figure, history, state.faults, width, 120, true),
-  );
+  const leftOut = parts.flatMap((part) => part.figuresLeftOut ?? []);
+  const figures = [...parts.flatMap((part) => part.figures ?? []), ...FIGURES.filter(({ title }) => !leftOut.includes(title))];
+  drawCharts(byId("charts"), figures, history, state.faults, 120, { boxClass: "card", fromZero: true });
 }
 
 export function drawDecisions(state, history) {
-  const figures = (history.length && !state.map ? state.coordinates : []).map((title, k) => ({
+  const figures = state.coordinates.map((title, k) => ({
     title,
-    now: number(history.at(-1).x[k]),
     value: (s) => s.x[k],
     reference: (s) => s.truth[k],
     low: (s) => s.low[k],
     high: (s) => s.high[k],
   }));
   const total = innerWidth > 820 ? 310 : 260;
-  drawAll(byId("decisions"), figures, "", (figure, width) =>
-    chart(figure, history, state.faults, width, Math.max(total / figures.length, 95), false),
-  );
+  byId("decisions-key").replaceChildren(...decisionsKey(history).filter(Boolean));
+  drawCharts(byId("decisions"), figures, history, state.faults, Math.max(total / figures.length, 95));
 }
 
-export function decisionsKey(history) {
+function decisionsKey(history) {
   const stroke = (kind) => svg("path", { class: kind, d: "M-10 0H10" });
   return [
     keyEntry("median node", stroke("curve c0")),

@@ -1,6 +1,7 @@
 // The nodes and their links: a ring of a few nodes, or tiles for many. A click chooses a node.
 
 import { byId, keyEntry, keyed, listed, number, set, shorten, svg, write } from "./draw.js";
+import { ask } from "./parts.js";
 
 const MAX_RING_NODES = 16;
 const LINK_WORDS = { ok: "healthy", faulty: "under a fault", silent: "silent" };
@@ -37,7 +38,8 @@ const senders = (node, kind) => Object.keys(node.links).filter((peer) => node.li
 export function condition(state, name) {
   const node = state.nodes[name];
   if (!node.up) return state.round ? ["down", "bad"] : ["waiting", "muted"];
-  if (state.suspects.includes(name)) return ["suspect", "warn"];
+  const [trouble] = ask("condition", state, name);
+  if (trouble) return trouble;
   const unheard = senders(node, "silent").length + senders(node, "down").length;
   return node.in_neighbours && unheard === node.in_neighbours ? ["hears no one", "warn"] : ["up", "good"];
 }

@@ -1,14 +1,11 @@
 // Asks for the state a few times a second, and hands it to the parts of the page.
 
-import { decisionsKey, drawDecisions, drawFigures } from "./charts.js";
+import { drawDecisions, drawFigures } from "./charts.js";
 import { byId, clock, set, write } from "./draw.js";
-import { drawFindings } from "./findings.js";
-import { drawMap, mapKey } from "./map.js";
 import { drawNetwork, linkKey } from "./network.js";
 import { drawOrders } from "./orders.js";
-import { drawSensors } from "./sensors.js";
+import { ask, loadParts } from "./parts.js";
 import { drawTable } from "./table.js";
-import { drawWhereabouts } from "./zones.js";
 
 const POLL_MS = 200;
 const HIDDEN_POLL_MS = 3000;
@@ -20,11 +17,16 @@ let samples = [];
 let connected = true;
 
 function health() {
-  const nodes = Object.values(state.nodes);
-  const up = nodes.filter((node) => node.up).length;
   if (!connected) return ["Not connected", "bad"];
   if (!state.round) return ["Waiting for the nodes", "muted"];
-  return [`${up} of ${nodes.length} nodes up`, up === nodes.length ? "good" : up ? "warn" : "bad"];
+  const nodes = Object.values(state.nodes);
+  const up = nodes.filter((node) => node.up).length;
+  const ofNodes = [`${up} of ${nodes.length} nodes up`, up === nodes.length ? "good" : up ? "warn" : "bad"];
+  const concerns = ask("concerns", state).flat();
+  // Beside a trouble, "6 of 6 nodes up" would read as all being well.
+  const told = concerns.length && up === nodes.length ? concerns : [ofNodes, ...concerns];
+  const worst = ["bad", "warn", "good"].find((mood) => told.some(([, own]) => own === mood));
+  return [told.map(([words]) => words).join(" · "), worst];
 }
 
 function drawHeader() {
@@ -43,16 +45,12 @@ function draw() {
   document.body.classList.toggle("stale", !connected);
   if (!state) return;
   drawHeader();
-  write(byId("tracking-title"), state.map ? "Map" : "Decisions");
-  byId("tracking-key").replaceChildren(...(state.map ? mapKey(state) : decisionsKey(samples)).filter(Boolean));
-  drawMap(state, samples);
-  drawDecisions(state, samples);
-  drawWhereabouts(state);
-  drawFindings(state);
-  drawNetwork(state);
+  byId("deciding").hidden = ask("replacesDecisions", state).length > 0;
   drawOrders(state, connected);
+  ask("draw", state, samples, connected);
+  if (!byId("deciding").hidden) drawDecisions(state, samples);
+  drawNetwork(state);
   drawFigures(state, samples);
-  drawSensors(state);
   drawTable(state);
 }
 
@@ -68,6 +66,7 @@ async function refresh() {
     fresh = await fetchState(0);
     samples = [];
   }
+  await loadParts(fresh.parts);
   samples = [...samples, ...fresh.history].filter((sample) => sample.n >= fresh.oldest);
   state = fresh;
 }

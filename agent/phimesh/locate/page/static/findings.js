@@ -1,6 +1,6 @@
 // Each tag's position, its doubts and the suspect sensors, in words.
 
-import { byId, colour, html, number } from "./draw.js";
+import { byId, colour, html, number } from "../draw.js";
 
 const MAX_SUSPECTS = 8;
 

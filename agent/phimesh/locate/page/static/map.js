@@ -1,6 +1,6 @@
 // The map: zones, sensors, and each tag's estimate with its trail, uncertainty and truth.
 
-import { byId, colour, keyEntry, keyed, known, path, roundStep, scale, set, shorten, svg, tickLabel, ticks } from "./draw.js";
+import { byId, colour, keyEntry, keyed, known, path, roundStep, scale, set, shorten, svg, tickLabel, ticks } from "../draw.js";
 import { beside, labeller } from "./labels.js";
 import { chooseFloor, zoneDrawer } from "./zones.js";
 

@@ -1,6 +1,6 @@
 // A row for each sensor, with what the tracker has learnt of it. Suspects come first.
 
-import { byId, html, keyed, known, number, set, write } from "./draw.js";
+import { byId, html, keyed, known, number, set, write } from "../draw.js";
 
 const MAX_ROWS = 16;
 const CELLS = ["number", "number", "number", "number wide", "number wide"];

@@ -1,6 +1,6 @@
 // The zones of one floor, the buttons that choose it, and the list of who is where.
 
-import { byId, colour, html, keyed, known, path, set, shorten, svg, write } from "./draw.js";
+import { byId, colour, html, keyed, known, path, set, shorten, svg, write } from "../draw.js";
 
 const LABEL_STEPS = 7;
 const DAY_SECONDS = 86400;

@@ -1,6 +1,6 @@
 // Puts each label in the first of its places that is free, and leaves it out if none is.
 
-import { keyed, set, svg, write } from "./draw.js";
+import { keyed, set, svg, write } from "../draw.js";
 
 const HEIGHT = 16;
 const MARK = 7;

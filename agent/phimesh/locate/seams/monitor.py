@@ -1,0 +1,3 @@
+from phimesh.locate.observe.observer import SiteObserver
+
+observer = SiteObserver

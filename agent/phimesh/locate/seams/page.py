@@ -1,0 +1,3 @@
+from phimesh.locate.page.part import SitePart
+
+part = SitePart
