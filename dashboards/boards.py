@@ -3,6 +3,7 @@
 from grafana_foundation_sdk.builders import dashboard
 from grafana_foundation_sdk.models import dashboard as models
 
+from dashboards import locate
 from dashboards.panels import (
     NODES,
     PLAIN,
@@ -11,7 +12,6 @@ from dashboards.panels import (
     by_node,
     figure,
     lines,
-    plane,
     rate,
     timeline,
     with_reference,
@@ -84,52 +84,6 @@ def _pace() -> Panel:
     return lines("Rounds", text, "hertz", {"{{node}}": rate("phimesh_rounds_total")})
 
 
-def _sensing() -> list[Panel]:
-    positions = {
-        "estimate $1": "phimesh_network_position",
-        "truth $1": "phimesh_true_position",
-        "sensors": "phimesh_sensor_position",
-    }
-    outcomes = f"sum by (outcome) ({rate('phimesh_readings_total')}) > 0"
-    return [
-        plane("Map", "Each tag's estimated and true position, in its first two axes.", positions)
-        .span(12)
-        .height(10),
-        lines(
-            "Uncertainty",
-            "The standard deviation that the tracker gives each position, along its worst axis.",
-            PLAIN,
-            {"sd {{tag}}": "max by (tag) (phimesh_network_sd)"},
-        )
-        .min(0)
-        .span(12)
-        .height(10)
-        .no_value("Only the information method has one"),
-        timeline(
-            "Doubt",
-            "Why a position may be wrong, while at least half of the nodes say so.",
-            {"{{reason}} {{tag}}": "max by (tag, reason) (phimesh_network_doubt) > 0"},
-            {1: ("in doubt", "orange")},
-            "no doubt",
-        ),
-        lines(
-            "Readings",
-            "Live readings that arrive each second, by what became of them.",
-            "hertz",
-            {"{{outcome}}": outcomes},
-        )
-        .min(0)
-        .no_value("No live readings"),
-        timeline(
-            "Suspects",
-            "Sensors that look stuck, moved or wrong.",
-            {"{{node}}": f"phimesh_node_suspect{NODES} > 0"},
-            {1: ("suspect", "orange")},
-            "no suspects",
-        ),
-    ]
-
-
 def home() -> dashboard.Dashboard:
     durations = rate("phimesh_round_duration_seconds_bucket")
     tracking = lines(
@@ -167,7 +121,7 @@ def home() -> dashboard.Dashboard:
             figure("Alerts", "Alerts that are firing.", PLAIN, f"count({FIRING}) or vector(0)", 1),
         ],
         "Targets and estimates": [tracking],
-        "Position and sensors": _sensing(),
+        "Position and sensors": locate.panels(),
         "Regret and consensus": [
             _error(),
             lines(

@@ -37,16 +37,6 @@ groups:
     for: "30s"
     annotations:
       summary: Node {{ $labels.node }} takes {{ $value | printf "%.2g" }} s to its broker and back.
-  - alert: EstimateInDoubt
-    expr: max by (tag, reason) (phimesh_network_doubt) == 1
-    for: "10s"
-    annotations:
-      summary: 'The position of {{ or $labels.tag "the target" }} is in doubt: {{ $labels.reason }}.'
-  - alert: SensorSuspect
-    expr: max by (node) (phimesh_node_suspect) == 1
-    for: "10s"
-    annotations:
-      summary: Sensor {{ $labels.node }} looks stuck, moved or wrong.
   - alert: MonitorDown
     expr: max(up{job="monitor"}) == 0
     for: "5s"

@@ -56,7 +56,8 @@ class OptionalPage:
         plan = given["web_plan"]
         extent = given["web_plan_extent"]
         token = _secret(given["web_token_file"]) if given["web_token_file"] else given["web_token"]
-        if token is None and not is_loopback(host) and not given["web_no_token"]:
+        guarded = is_loopback(host) or given["web_proxy"] is not None
+        if token is None and not guarded and not given["web_no_token"]:
             token = secrets.token_urlsafe(18)
             self._drawn_token = token
         if extent is not None and plan is None:
@@ -68,6 +69,7 @@ class OptionalPage:
             given["web_url"],
             given["grafana_url"],
             plan and FloorPlan.read(plan, extent),
+            given["web_proxy"],
         )
 
     @property
@@ -147,6 +149,11 @@ page_options = together(
         is_flag=True,
     ),
     setting("web-url", "The page's address behind a proxy or a container.", metavar="URL"),
+    setting(
+        "web-proxy",
+        "Answer only the proxy at this IP address, which logs users in itself.",
+        metavar="ADDRESS",
+    ),
     setting("web-username", "Give the page's orders as this user of the broker.", metavar="NAME"),
     setting("web-password-file", "A file that holds that user's password.", type=_FILE),
     setting("web-plan", "A floor plan to draw behind the map.", type=_FILE),

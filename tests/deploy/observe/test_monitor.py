@@ -10,6 +10,7 @@ import pytest
 
 import phimesh
 from phimesh.deploy.observe.monitor import Monitor
+from phimesh.deploy.observe.seam import Post, observers_for
 from phimesh.engine.core.messages import State
 from phimesh.engine.wire.status import Announcement
 from phimesh.lab.results.record import Record
@@ -18,10 +19,15 @@ from tests.building import load_built
 from tests.live import command, sets, summary, table, until
 
 
+def watching(record):
+    observers = observers_for(record.scenario, Post())
+    return Monitor(record, phimesh.Broker("mqtt://127.0.0.1"), observers)
+
+
 def watch(example, story):
     """The rounds that each node was scored for. A round of None is a node going offline."""
     record = Record(load_built(example, {"network": {"nodes": 6}}))
-    monitor = Monitor(record, phimesh.Broker("mqtt://127.0.0.1"))
+    monitor = watching(record)
     x = [0.0] * record.scenario.problem.dimension
     for step in story:
         for node, t in step:
@@ -48,7 +54,7 @@ def test_the_last_rounds_count_after_most_nodes_have_died():
 
 def monitor_of(example, keys=None):
     record = Record(load_built(example, keys))
-    return Monitor(record, phimesh.Broker("mqtt://127.0.0.1"))
+    return watching(record)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +85,7 @@ def test_estimates_of_this_release_and_the_first_are_taken_and_others_counted():
     ours = first | {"doubt": ["outside"], "noise": 0.1, "suspect": "stuck"}
     for estimate in (first, ours, ours | {"doubt": ["<b>"]}, 7, "doubt", {}):
         monitor._on_message("phimesh/live/door/estimate", json.dumps(estimate).encode(), False)
-    assert monitor.tallies["door"] == {"offset": 0.5}
+    assert monitor.watched.observers[0].tallies()["door"]["offset"] == 0.5
     assert monitor.record.sensing.estimates["door"].to_json().items() >= ours.items()
     assert monitor.refused == {"malformed": 4}
 
@@ -98,7 +104,7 @@ def feed(monitor, first, stop, run):
 def test_each_run_of_a_network_that_starts_again_gets_a_folder(tmp_path, timing):
     keys = {"rounds": 50, "mixing.kind": "plain", "timing": timing, "network.nodes": 3}
     scenario = load_built("custom", keys | {"expect.invariants": True})
-    monitor = Monitor(Record(scenario, tmp_path), phimesh.Broker("mqtt://127.0.0.1"))
+    monitor = watching(Record(scenario, tmp_path))
     lengths = {tmp_path: 30, tmp_path / "restart-1": 8, tmp_path / "restart-2": 50}
     for run, length in enumerate(lengths.values(), 1):
         feed(monitor, 0, length, run)

@@ -180,7 +180,7 @@ constraint = { kind = "box", lower = 0, upper = [9, 8, 5.4] }
 method = { name = "information" }
 problem.kind = "rssi"
 problem.sensors = "sensors.csv"
-discover_of(problem) = "*"
+problem.discover = "*"
 problem.live = { topic = "{tag}/{node}" }
 [[zones]]
 name = "<i>Hall</i>"

@@ -50,7 +50,9 @@ class NetworkMetrics(Collector):
 
         scorer = self._record.scorer
         running = (([node], value) for node, value in up.items())
-        yield from gauge("node_up", "1 while the node is online and broadcasting.", ["node"], running)
+        yield from gauge(
+            "node_up", "1 while the node is online and broadcasting.", ["node"], running
+        )
         yield from of_live("node_regret", "Regret against the live nodes' costs.", scorer.regret)
         yield from of_live("node_average_regret", "That regret per round.", scorer.average_regret)
         yield from of_live("node_error", "Distance from the target's position.", scorer.error)

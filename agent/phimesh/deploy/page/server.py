@@ -17,7 +17,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from phimesh.deploy.observe.watched import Watched
-from phimesh.deploy.page.guard import HEADERS, Guard, refusal
+from phimesh.deploy.page.guard import Guard, refusal, response_headers
 from phimesh.deploy.page.orders import MAX_ORDER_BYTES, OrderRoutes
 from phimesh.deploy.page.seam import parts_for
 from phimesh.deploy.page.settings import PageSettings
@@ -142,7 +142,7 @@ class LivePage:
             return await handler(request)
 
         async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
-            response.headers.update(HEADERS)
+            response.headers.update(response_headers(self.settings))
 
         application = web.Application(middlewares=[guarded], client_max_size=MAX_ORDER_BYTES)
         application.on_response_prepare.append(add_headers)

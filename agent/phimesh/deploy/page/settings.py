@@ -57,6 +57,8 @@ class PageSettings:
     url: str | None = None
     grafana_url: str | None = None
     plan: FloorPlan | None = None
+    proxy: str | None = None
+    """The one address that is answered, if that of a proxy which logs users in itself."""
 
     def __post_init__(self) -> None:
         for option, url in (("--web-url", self.url), ("--grafana-url", self.grafana_url)):
@@ -64,6 +66,16 @@ class PageSettings:
                 raise InputError(f"{option}: {url!r} is not an address. Write http://host:port.")
         if self.token is not None and not (self.token and all("!" <= c <= "~" for c in self.token)):
             raise InputError("--web-token: use ASCII letters, digits and punctuation, no spaces.")
+        if self.proxy is not None and not _is_ip_address(self.proxy):
+            raise InputError(f"--web-proxy: {self.proxy!r} is not an address such as 172.30.32.2.")
+
+
+def _is_ip_address(text: str) -> bool:
+    """In its usual spelling, which is how a peer's is given."""
+    try:
+        return str(ipaddress.ip_address(text)) == text
+    except ValueError:
+        return False
 
 
 def _is_web_address(url: str) -> bool:

@@ -50,7 +50,7 @@ class Snapshots:
         self._parts = parts
         self._links = LinkHealth(watched)
         self._coordinates = list(scenario.problem.position)[:MAX_CHARTED_COORDINATES]
-        self._fixed = {
+        self._fixed: dict[str, Any] = {
             "name": scenario.spec.name,
             "rounds": scenario.rounds,
             "rate_hz": scenario.spec.rate_hz,

@@ -7,6 +7,7 @@ from typing import Any
 from phimesh.deploy.observe.alert import Alert
 from phimesh.deploy.observe.metrics import MetricsSeam
 from phimesh.deploy.testbed.health import METRICS_PORT
+from phimesh.engine.applications import at_seam, installed
 from phimesh.engine.scenario.model import BuiltScenario
 
 SCRAPE_INTERVAL = "1s"
@@ -40,7 +41,8 @@ def configuration(services: Mapping[str, str], monitor: str = "monitor") -> dict
 
 
 def alerts(scenario: BuiltScenario) -> dict[str, Any]:
-    seams: list[MetricsSeam] = scenario.at_seam("metrics")
+    """Those of every application, so that the file still serves when the scenario is swapped."""
+    seams: list[MetricsSeam] = at_seam("metrics", installed())
     added = [alert for seam in seams for alert in seam.alerts(scenario)]
     rules = [
         {
