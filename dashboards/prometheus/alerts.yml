@@ -42,3 +42,13 @@ groups:
     for: "5s"
     annotations:
       summary: The monitor does not answer, so PhiDraining and ConsensusLost cannot fire.
+  - alert: EstimateInDoubt
+    expr: max by (tag, reason) (phimesh_network_doubt) == 1
+    for: "10s"
+    annotations:
+      summary: 'The position of {{ or $labels.tag "the target" }} is in doubt: {{ $labels.reason }}.'
+  - alert: SensorSuspect
+    expr: max by (node) (phimesh_node_suspect) == 1
+    for: "10s"
+    annotations:
+      summary: Sensor {{ $labels.node }} looks stuck, moved or wrong.
