@@ -42,7 +42,7 @@ def monitor(
             stack.callback(observer.close)
         exporter = Exporter(metrics_host, metrics_port) if metrics_port else None
         record = Record(scenario, out and options.held(out), force)
-        record.sensing.logs_suspects = True
+        record.log_for_nodes()
         watcher = Monitor(record, broker, observers)
         if exporter is not None:
             exporter.show(NetworkMetrics(watcher.watched))

@@ -18,8 +18,8 @@ from phimesh.engine.errors import RunError, listed
 from phimesh.engine.machine import reserve_descriptors
 from phimesh.engine.mqtt.broker import Broker
 from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.lab.results.knowable import refuse_unknowable
 from phimesh.lab.results.record import Record
-from phimesh.lab.results.verdicts import refuse_unknowable
 
 
 @click.command()

@@ -147,7 +147,7 @@ class Monitor:
             names = (self._out / f"{RESTART_FOLDER}{k}" for k in count(self.restarts))
             folder = next(path for path in names if not path.exists())
             self.record.begin(folder)
-            self.record.sensing.logs_suspects = True
+            self.record.log_for_nodes()
             for observer in self._observers:
                 observer.begin(self.record)
             log.info("the network has started again. Its new run is recorded in %s", folder)
