@@ -10,7 +10,7 @@ from phimesh.engine.wire.devices import ANY_TAG, Device
 from phimesh.locate.sensors.kinds.base import SensorsSpec
 
 MAX_STATUS_BYTES = 1024
-_ESPRESENSE = re.compile(rf"espresense/devices/[^/]+/(?P<room>[^/+#{ANY_TAG}]+)")
+_ESPRESENSE = re.compile(rf"espresense/devices/[^/]+/(?P<room>[^/+#{ANY_TAG}]*)")
 _WORDS = {
     **dict.fromkeys(("online", "connected", "ready", "true", "on", "1"), True),
     **dict.fromkeys(("offline", "disconnected", "lost", "false", "off", "0"), False),

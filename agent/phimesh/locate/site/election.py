@@ -19,27 +19,30 @@ SURE_SECONDS = 3.0
 HANDOVER_SECONDS = 0.5
 
 
+def _rank(claim: Claim) -> tuple[int, str, int]:
+    """The lowest wins."""
+    return -claim.term, claim.node, claim.process
+
+
 class Election:
     """Times are those of the node's own clock, so that one which was frozen knows it."""
 
     def __init__(self, node: str, process: int, home_assistant: bool) -> None:
         self._own = Claim(node=node, process=process, term=0, sent=0, home_assistant=home_assistant)
         self._best: Claim | None = None
-        self._vacant_at = self._speaks_from = self._speaks_until = self._quiet_until = -math.inf
+        self._vacant_at = -math.inf
+        self._speaks_from = -math.inf
+        self._speaks_until = -math.inf
+        self._quiet_until = -math.inf
 
     def listen(self, now: float) -> None:
         """The node has just connected, and may have missed claims."""
-        self._vacant_at = self._quiet_until = now + FIRST_SECONDS
+        self._vacant_at = now + FIRST_SECONDS
+        self._quiet_until = now + FIRST_SECONDS
         self._speaks_until = -math.inf
 
     def hear(self, claim: Claim, now: float) -> None:
-        best = self._best
-        outranked = best and (-claim.term, claim.node, claim.process) > (
-            -best.term,
-            best.node,
-            best.process,
-        )
-        if outranked and now < self._vacant_at:
+        if self._best and _rank(claim) > _rank(self._best) and now < self._vacant_at:
             return
         if not self._is_own(claim):
             self._speaks_until = -math.inf

@@ -2,16 +2,18 @@
 
 import json
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire import topics
 from phimesh.locate import topics as site_topics
+from phimesh.locate.scenario import has_position
 from phimesh.locate.sensors.kinds import PlacedSpec
 
 PREFIX = "homeassistant"
 # A state is sent again every 10 s, and another node takes over within 10 s more.
 EXPIRE_SECONDS = 30
+Presence = Literal["home", "not_home", "unavailable"]
 Entities = dict[tuple[str, str], dict[str, Any]]
 """By component and name."""
 _TRUST: Entities = {
@@ -34,6 +36,13 @@ _ROOM = {
     "icon": "mdi:floor-plan",
     "json_attributes_template": "{{ {'floor': value_json.get('floor')} | tojson }}",
 }
+# Since 2026.7, `zone.home` counts a person by this attribute, and not by the tracker's state.
+_IN_ZONES = "{{ {'in_zones': ['zone.home'] if value == 'home' else []} | tojson }}"
+_NODE_IS_SERVING = (
+    "{{ 'online' if value_json is defined and value_json.state == 'online' "
+    "and value_json.get('home_assistant') else 'offline' }}"
+)
+_IS_CURRENT = "{{ 'online' if value in ('home', 'not_home') else 'offline' }}"
 
 
 class Shape(NamedTuple):
@@ -42,6 +51,11 @@ class Shape(NamedTuple):
     coordinates: int
     metres: bool
     tracked: bool
+
+    @property
+    def widest(self) -> "Shape":
+        """It has every entity that the tag may have had under an earlier scenario."""
+        return Shape(max(self.coordinates, 3), self.metres, tracked=True)
 
 
 def identifier(network: str, node: str, tag: str | None = None) -> str:
@@ -73,21 +87,24 @@ def of_site(
     """Retained payloads by topic, for what the network says of a tag."""
     device = identifier(network, site_topics.SITE, tag)
     where = site_topics.of_site(network, "where", tag)
+    presence = site_topics.of_site(network, "presence", tag)
     common = {"device": {"identifiers": [device], "name": title, "model": "phimesh tag"}}
-    serving = "value_json.state == 'online' and value_json.get('home_assistant')"
-    template = f"{{{{ 'online' if {serving} else 'offline' }}}}"
-    entities = _position(shape, where) | {
-        ("sensor", "room"): _ROOM | _expiring(where) | {"json_attributes_topic": where},
-        # A device tracker cannot expire. So it needs a node that is up, and reads nothing retained.
-        ("device_tracker", "presence"): {
-            "state_topic": site_topics.of_site(network, "presence", tag),
-            "source_type": "router",
-            "availability_mode": "any",
-            "availability": [
-                {"topic": topics.of_node(network, node, "status"), "value_template": template}
-                for node in nodes
-            ],
-        },
+    sensors = _position(shape, where)
+    sensors["sensor", "room"] = _ROOM | _expiring(where) | {"json_attributes_topic": where}
+    # `where` is retained and may be old, so it counts only once `presence`, which is not, has come.
+    current = {"availability_topic": presence, "availability_template": _IS_CURRENT}
+    entities = {key: keys | current for key, keys in sensors.items()}
+    # A device tracker cannot expire. So it needs a node that is up, and reads nothing retained.
+    entities["device_tracker", "presence"] = {
+        "state_topic": presence,
+        "json_attributes_topic": presence,
+        "json_attributes_template": _IN_ZONES,
+        "source_type": "router",
+        "availability_mode": "any",
+        "availability": [
+            {"topic": topics.of_node(network, node, "status"), "value_template": _NODE_IS_SERVING}
+            for node in nodes
+        ],
     }
     # One level for the whole network lets an access rule cover tags that are yet to be discovered.
     group = identifier(network, site_topics.SITE)
@@ -111,7 +128,8 @@ def _position(shape: Shape, topic: str) -> Entities:
         if shape.metres:  # with the class `distance`, US units would turn them into feet
             entity["unit_of_measurement"] = "m"
         entities["sensor", "xyz"[k] if shape.metres else f"x{k + 1}"] = entity
-    entities |= _TRUST if shape.tracked else {}
+    if shape.tracked:
+        entities |= _TRUST
     return {key: keys | _expiring(topic) for key, keys in entities.items()}
 
 
@@ -121,4 +139,5 @@ def _payload(device: str, name: str, keys: dict[str, Any]) -> bytes:
 
 def shape_of(scenario: BuiltScenario) -> Shape:
     metres = isinstance(scenario.spec.problem, PlacedSpec)
-    return Shape(scenario.coordinates, metres, scenario.config.method.tracks)
+    coordinates = scenario.coordinates if has_position(scenario) else 0
+    return Shape(coordinates, metres, scenario.config.method.tracks)
