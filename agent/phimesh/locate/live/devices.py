@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from phimesh.engine.errors import InputError
+from phimesh.engine.inputs.names import slug
 from phimesh.engine.problem.live import LiveSpec, check_filters, device_from, load_decoder
 from phimesh.engine.wire.devices import ANY_TAG, Device, filled
 from phimesh.locate.tables.sensor_file import SensorRow
@@ -33,7 +34,24 @@ def build_devices(
         devices[node] = replace(first, by_tag=by_tag, template=template if discover else None)
         if own["topic"] is not None:
             check_filters(devices[node].topics or [""])
+    if not (folder / "trajectory.csv").is_file():  # the folder of a run must still open
+        _refuse_twins(devices)
     return devices
+
+
+def _refuse_twins(devices: Mapping[str, Device]) -> None:
+    """Sensors that are told apart by their names, but no longer once ESPresense has spelt them."""
+    first_on: dict[tuple[object, ...], str] = {}
+    for node, device in devices.items():
+        for topic in device.spellings:
+            other = first_on.setdefault((topic, device.path, device.each, str(device.match)), node)
+            if devices[other].topic != device.topic:
+                raise InputError(
+                    f"problem.sensors: {other!r} and {node!r} would take each other's readings. "
+                    "ESPresense keeps only a-z and digits of a room's name, so both publish on "
+                    f"{topic.replace(ANY_TAG, '{tag}')!r}. Give the rooms names that differ in "
+                    "those, in ESPresense and here. A zone's name may be anything."
+                )
 
 
 def _check_tags(
@@ -85,8 +103,6 @@ def _template(
     keys = live.model_copy(update={key: own[key] for key in ("topic", "field", "scale")})
     device = device_from(keys, names, decode)
     topic = device.topic or ""
-    # ESPresense calls the room "Living Room" living_room in its topics.
-    slug = re.sub(r"\W+", "_", node, flags=re.ASCII).strip("_").lower()
-    slugged = filled(own["topic"], names | {"{node}": slug})
+    slugged = filled(own["topic"], names | {"{node}": slug(node)})
     alias = slugged if slugged != device.topic and topic.startswith("espresense/") else None
     return replace(device, offset=own.get("offset", 0.0), alias=alias)

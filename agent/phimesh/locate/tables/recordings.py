@@ -5,7 +5,7 @@ import math
 import re
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,24 +14,14 @@ import numpy as np
 from phimesh.engine.core.arrays import Array
 from phimesh.engine.errors import InputError, listed, suggest
 from phimesh.engine.field_types import MAX_NAME_LENGTH, MAX_TAG_LENGTH
-from phimesh.engine.inputs.table import MAX_TABLE_BYTES, NO_TIME, NoHeader, Table, heading
+from phimesh.engine.inputs.names import Spellings
+from phimesh.engine.inputs.table import MAX_TABLE_BYTES, NO_TIME, NoHeader, Table, Unused, heading
 from phimesh.engine.inputs.text import read_text
 from phimesh.locate.sensors.problem import Sensors
 from phimesh.locate.sensors.readings import TIME_TOLERANCE_SECONDS, Limits, Series
 from phimesh.locate.tables.clocks import Stamps, clock_flaw, time_warnings
 from phimesh.locate.tables.sensor_file import SensorRow, coordinate_columns
-
-__all__ = [
-    "MAX_TAGS",
-    "Readings",
-    "SensorRow",
-    "align",
-    "mentions",
-    "read_readings",
-    "read_truth",
-    "times_by_node",
-]
-from phimesh.locate.tracking.register import MAX_DISCOVERED, is_discoverable
+from phimesh.locate.tracking.register import MAX_DISCOVERED, Globs, is_discoverable
 
 MAX_RECORDING_SECONDS = 366 * 86_400
 MAX_TAGS = 100
@@ -45,7 +35,7 @@ FEW_READINGS = 5
 
 
 @dataclass
-class Readings:
+class Recorded:
     series: dict[tuple[str, str], Series] = field(default_factory=dict)
     """By sensor and tag. The tag is empty in a file that has none."""
     skipped: Counter[str] = field(default_factory=Counter)
@@ -78,16 +68,13 @@ def _open_readings(
 ) -> tuple[Table, dict[str, int]]:
     """The table, and if it is wide, each sensor's column."""
     try:
-        return Table(path, LONG, unit), {}
+        return Table(path, LONG, unit, optional=["tag"]), {}
     except NoHeader as error:
         try:
-            table = Table(path, ["time"], unit)
+            table = Table(path, ["time"], unit, optional=["tag"])
         except NoHeader:
             raise error from None
-        exact = {name: k for k, name in enumerate(table.headings)}
-        found = {name: exact.get(name, table.columns.get(heading(name))) for name in names}
-        wide = {name: k for name, k in found.items() if k is not None}
-        if not wide:
+        if not (wide := _sensors_columns(table, names)):
             raise InputError(
                 f"{error} A wide file has time, and a column for each sensor: {listed(names)}."
             ) from None
@@ -95,6 +82,14 @@ def _open_readings(
         if table.headings.count(name) > 1:
             raise InputError(f"{path}: two columns are {name!r}. Rename one.") from None
     return table, wide
+
+
+def _sensors_columns(table: Table, names: Sequence[str]) -> dict[str, int]:
+    exact = {name: k for k, name in enumerate(table.headings)}
+    spellings = Spellings(names)
+    loose = {spellings.find(name): k for name, k in table.columns.items()}
+    found = {n: exact.get(n, table.columns.get(heading(n), loose.get(n))) for n in names}
+    return {name: k for name, k in found.items() if k is not None}
 
 
 def _cells(table: Table, wide: Mapping[str, int]) -> Iterator[tuple[list[str], str, str]]:
@@ -106,6 +101,67 @@ def _cells(table: Table, wide: Mapping[str, int]) -> Iterator[tuple[list[str], s
     return ((row, row[sensor], row[value]) for row in table)
 
 
+class _Names:
+    """Which sensor and tag each row is of. It keeps the first stranger, for an error's advice."""
+
+    def __init__(
+        self,
+        table: Table,
+        sensors: Collection[str],
+        tags: Sequence[str] | None,
+        discover: Globs,
+    ) -> None:
+        self._table = table
+        self._sensors = sensors
+        self._spellings = Spellings(sensors)
+        self._found: dict[str, str] = {}
+        self._tags = tags
+        self._discover = discover
+        self._seen_tags: set[str] = set()
+        self.stranger: str | None = None
+
+    def sensor(self, cell: str) -> str | None:
+        if cell not in self._found:
+            name = cell if cell in self._sensors else self._table.name(cell)
+            if (found := self._spellings.find(name)) is None:
+                self._meet(f"{name!r}", lambda: suggest(name, self._sensors))
+                return None
+            self._found[cell] = found
+        return self._found[cell]
+
+    def keeps(self, tag: str) -> bool:
+        tags = self._tags
+        if not tag or tag in self._seen_tags:
+            return True
+        if tags is None:
+            self._seen_tags.add(_new_tag(self._table, tag, len(self._seen_tags)))
+            return True
+        if tag in tags or is_discoverable(tag, self._discover):
+            return True
+        if self._discover:
+            self._meet(f"the tag {tag!r}", lambda: "Check problem.discover.")
+        else:
+            self._meet(f"the tag {tag!r}", lambda: suggest(tag, tags))
+        return False
+
+    def _meet(self, what: str, advice: Callable[[], str]) -> None:
+        if self.stranger is None:
+            self.stranger = f"line {self._table.line} has {what}. {advice()}"
+
+    def merged(self) -> Iterator[str]:
+        """One file seldom spells a sensor in two ways, so they may be two sensors."""
+        spelt = defaultdict[str, set[str]](set)
+        for cell, sensor in self._found.items():
+            spelt[sensor].add(self._table.name(cell))
+        for sensor, names in spelt.items():
+            if len(names) > 1:
+                yield (
+                    f"{self._table.path.name}: {listed(map(repr, sorted(names)))} are all read as "
+                    f"the sensor {sensor!r}. If they are not one, give each a row of its own in "
+                    "the sensors file."
+                )
+
+
 def read_readings(
     path: Path,
     rows: Mapping[str, SensorRow],
@@ -114,81 +170,114 @@ def read_readings(
     scaled: bool,
     failure: Callable[[str, float], str | None] | None = None,
     time_unit: str | None = None,
-    discover: str | None = None,
-) -> Readings:
+    discover: Globs = None,
+) -> Recorded:
     """`tags` and `discover` say which tags to keep. `failure` says why a misfit fails."""
     tags = tags or (() if discover else None)
     table, wide = _open_readings(path, list(rows), time_unit)
     table.is_name = {*rows, *(tags or ())}.__contains__
-    at_time = table.columns["time"]
-    at_tag = None if "tag" in wide else table.columns.get("tag")
-    scales = {
+    names = _Names(table, rows, tags, discover)
+    is_scaled = scaled or (not wide and SCALED in table.columns)
+    scales = {} if is_scaled else _scales(rows)
+    found = Recorded()
+    kept = _keep_valid(table, wide, names, limits, scales, failure, found)
+    if not kept:
+        raise _nothing_usable(path, found, names.stranger)
+    if discover:
+        for key in _crowded_out({key: own.lines for key, own in kept.items()}, tags or ()):
+            found.skipped["too_many_tags"] += len(kept.pop(key).lines)
+    found.series = {key: (np.array(own.times), np.array(own.values)) for key, own in kept.items()}
+    stamps = {key: Stamps(t, np.array(kept[key].lines)) for key, (t, _) in found.series.items()}
+    unused = _review(table, wide, rows)
+    found.remarks = unused.remarks
+    found.warnings = [*table.left_out(), *time_warnings(table, list(stamps.values()))]
+    found.warnings += [*unused.warnings, *names.merged()]
+    if tags is None:
+        found.warnings += _stray_tags(table, stamps)
+    return found
+
+
+def _scales(rows: Mapping[str, SensorRow]) -> dict[str, tuple[float, float]]:
+    return {
         name: (float(row.overrides.get("scale", 1)), float(row.overrides.get("offset", 0)))
         for name, row in rows.items()
-        if row.rescales and not scaled and (wide or SCALED not in table.columns)
+        if row.rescales
     }
-    found = Readings()
-    stranger = None
-    skipped = found.skipped
-    series: dict[tuple[str, str], tuple[array[float], array[float]]] = defaultdict(
-        lambda: (array("d"), array("d"))
-    )
-    lines: dict[tuple[str, str], array[int]] = defaultdict(lambda: array("i"))
-    seen = set[str]()
+
+
+class _Kept:
+    """The valid readings of one sensor and tag, packed, as a file may have millions."""
+
+    def __init__(self) -> None:
+        self.times = array("d")
+        self.values = array("d")
+        self.lines = array("i")
+
+
+def _keep_valid(
+    table: Table,
+    wide: Mapping[str, int],
+    names: _Names,
+    limits: Mapping[str, Limits],
+    scales: Mapping[str, tuple[float, float]],
+    failure: Callable[[str, float], str | None] | None,
+    found: Recorded,
+) -> dict[tuple[str, str], _Kept]:
+    """What is skipped is counted in `found`."""
+    at_time = table.columns["time"]
+    at_tag = table.columns.get("tag")
+    if at_tag in wide.values():  # a sensor has that name
+        at_tag = None
+    kept = defaultdict[tuple[str, str], _Kept](_Kept)
     for row, sensor, cell in _cells(table, wide):
-        name = sensor if sensor in limits else table.name(sensor)
-        if name not in limits:
-            found.skip("unknown_sensor", table, f", has {name[:MAX_NAME_LENGTH]!r}")
-            if name not in rows:
-                stranger = stranger or f"line {table.line} has {name!r}. {suggest(name, limits)}"
+        name = names.sensor(sensor)
+        if name is None or name not in limits:
+            found.skip("unknown_sensor", table, f", has {table.name(sensor)[:MAX_NAME_LENGTH]!r}")
             continue
         tag = "" if at_tag is None else table.name(row[at_tag])
-        if tag and tags is not None and tag not in tags and not is_discoverable(tag, discover):
+        if not names.keeps(tag):
             found.skip("unknown_tag", table, f", has {tag[:MAX_NAME_LENGTH]!r}")
-            fix = "Check problem.discover." if discover else suggest(tag, tags)
-            stranger = stranger or f"line {table.line} has the tag {tag!r}. {fix}"
             continue
-        if tag and tags is None and tag not in seen:
-            seen.add(_new_tag(table, tag, len(seen)))
         if row[at_time].strip().lower() in NO_TIME:
             found.skip("no_time", table)
             continue
         time = table.time(row[at_time])
         value = table.reading(cell)
         if value is not None and name in scales:
-            value = value * scales[name][0] + scales[name][1]
+            scale, offset = scales[name]
+            value = value * scale + offset
         if value is None or (flaw := limits[name].flaw(value)):
             reason = "not_a_number" if value is None else str(flaw)
             found.skip(reason, table, f", has {cell.strip()[:MAX_NAME_LENGTH]!r} for {name}")
         elif failure and (why := failure(name, value)):
-            skipped["misfit_failed"] += 1
-            found.failures.setdefault(name, f"{path.name}, line {table.line}, sensor {name}: {why}")
+            found.skipped["misfit_failed"] += 1
+            where = f"{table.path.name}, line {table.line}"
+            found.failures.setdefault(name, f"{where}, sensor {name}: {why}")
         else:
-            times, values = series[name, tag]
-            times.append(time)
-            values.append(value)
-            lines[name, tag].append(table.line)
-    if not series and not skipped:
-        raise InputError(f"{path}: no usable readings (no rows). Add rows below the header.")
-    if not series:
-        causes = listed(f"{count} {reason}" for reason, count in skipped.items())
-        fix = next(iter(found.failures.values()), stranger) or (
-            "Check the units against problem.min and problem.max. For readings in centimetres or "
-            "millimetres, give the sensors file a scale column."
-        )
-        raise InputError(f"{path}: no usable readings ({causes}); {fix}")
-    for key in _crowded_out(lines, tags or ()) if discover else ():
-        skipped["too_many_tags"] += len(series.pop(key)[0])
-    found.series = {key: (np.array(t), np.array(v)) for key, (t, v) in series.items()}
-    stamps = {key: Stamps(t, np.array(lines[key])) for key, (t, _) in found.series.items()}
-    found.warnings = [*table.left_out(), *time_warnings(table, list(stamps.values()))]
-    found.warnings += _stray_tags(table, stamps) if tags is None else ()
-    used = (
-        {"time", *(heading(table.headings[k]) for k in wide.values())} if wide else {*LONG, SCALED}
+            own = kept[name, tag]
+            own.times.append(time)
+            own.values.append(value)
+            own.lines.append(table.line)
+    return kept
+
+
+def _nothing_usable(path: Path, found: Recorded, stranger: str | None) -> InputError:
+    if not found.skipped:
+        return InputError(f"{path}: no usable readings (no rows). Add rows below the header.")
+    causes = listed(f"{count} {reason}" for reason, count in found.skipped.items())
+    fix = next(iter(found.failures.values()), stranger) or (
+        "Check the units against problem.min and problem.max. For readings in centimetres or "
+        "millimetres, give the sensors file a scale column."
     )
-    absent = [name for name in rows if name not in wide] if wide else []
-    found.remarks = list(table.unused({*used, "tag"}, absent, wide.values()))
-    return found
+    return InputError(f"{path}: no usable readings ({causes}); {fix}")
+
+
+def _review(table: Table, wide: Mapping[str, int], sensors: Collection[str]) -> Unused:
+    if not wide:
+        return table.review({*LONG, SCALED, "tag"})
+    used = {"time", "tag", *(heading(table.headings[k]) for k in wide.values())}
+    absent = [name for name in sensors if name not in wide]
+    return table.review(used, absent, wide.values())
 
 
 def _crowded_out(
@@ -197,7 +286,8 @@ def _crowded_out(
     """As many discovered tags are kept as a node has room for: those that were read most."""
     counts = Counter[str]()
     for (_, tag), own in lines.items():
-        counts[tag] += len(own) * (tag not in tags)
+        if tag not in tags:
+            counts[tag] += len(own)
     kept = {*tags, *dict(counts.most_common(MAX_DISCOVERED))}
     return [key for key in lines if key[1] not in kept]
 
@@ -237,15 +327,15 @@ def _new_tag(table: Table, tag: str, before: int) -> str:
     return tag
 
 
-def read_truth(
+def read_tracks(
     path: Path, dimension: int, time_unit: str | None = None
-) -> tuple[dict[str, Series], list[str]]:
-    """The true positions by tag, which is empty in a file that has none, and remarks."""
+) -> tuple[dict[str, Series], Unused]:
+    """The true positions by tag, which is empty in a file that has none, and what to say of it."""
     try:
-        table = Table(path, ["time", "x"], time_unit)
+        table = Table(path, ["time", "x"], time_unit, optional=["tag"])
     except InputError as error:
         try:
-            table = Table(path, ["time", "x1"], time_unit)
+            table = Table(path, ["time", "x1"], time_unit, optional=["tag"])
         except InputError:
             raise error from None
     columns = coordinate_columns(table, "x")
@@ -268,7 +358,7 @@ def read_truth(
     if not values:
         raise InputError(f"{path}: there are no positions. Add rows, or remove problem.truth.")
     tables = {tag: np.array(own).reshape(-1, 2 + len(axes)) for tag, own in values.items()}
-    remarks = list(table.unused({"time", "tag", *columns}, "z" if dimension == 3 else ""))
+    remarks, warnings = table.review({"time", "tag", *columns}, ["z"] if dimension == 3 else [])
     stamps = [Stamps(own[:, 1], own[:, 0].astype(np.int64)) for own in tables.values()]
     remarks += [*table.left_out(), *time_warnings(table, stamps)]
     if gaps:
@@ -276,7 +366,17 @@ def read_truth(
             f"{path.name}: rows with no time or position are skipped: {len(gaps):,}, "
             f"from line {gaps[0]}."
         )
-    return {tag: (own[:, 1], own[:, 2:]) for tag, own in tables.items()}, remarks
+    return {tag: (own[:, 1], own[:, 2:]) for tag, own in tables.items()}, Unused(remarks, warnings)
+
+
+Readings = Recorded
+
+
+def read_truth(
+    path: Path, dimension: int, time_unit: str | None = None
+) -> tuple[dict[str, Series], list[str]]:
+    tracks, unused = read_tracks(path, dimension, time_unit)
+    return tracks, [*unused.warnings, *unused.remarks]
 
 
 def _span(series: Sequence[Series]) -> tuple[float, float]:
