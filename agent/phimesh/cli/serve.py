@@ -12,6 +12,7 @@ from phimesh.cli import live_page, options, verdicts
 from phimesh.deploy.launch.process import run_until_signalled
 from phimesh.deploy.observe.metrics import Exporter
 from phimesh.deploy.service import Companion, Request, Service, ServiceSeam, Work
+from phimesh.deploy.strangers import StrangerWatch
 from phimesh.engine.applications import asked_for, at_seam, installed
 from phimesh.engine.errors import InputError
 from phimesh.engine.inputs.text import MEBIBYTE
@@ -74,7 +75,7 @@ def serve(
         lambda: check(read()),
         broker,
         Options(control=control, flags=flags),
-        [*companions, _Watcher(broker, page, exporter)],
+        [*companions, StrangerWatch(broker), _Watcher(broker, page, exporter)],
     )
     run_until_signalled(service.run(scenario))
 

@@ -1,6 +1,7 @@
 """The files of `--state` and `--record`."""
 
 import json
+import shutil
 import time
 from dataclasses import replace
 from datetime import date
@@ -89,11 +90,12 @@ def test_a_file_that_cannot_be_used_is_set_aside(tmp_path, learnt, caplog, spoil
 
 
 def test_a_disk_that_fails_is_named_once_and_stops_nothing(tmp_path, learnt, caplog):
+    (tmp_path / "gone").touch()  # so no folder can be made there
     state, records = StateFile(tmp_path / "gone"), Archive(tmp_path / "gone", 2**20)
     for _ in range(2):
         state.save(learnt[1]), records.add("door", None, 1.0, 0), records.flush()
     assert len(caplog.messages) == 2
-    (tmp_path / "gone").mkdir()
+    (tmp_path / "gone").unlink()
     state.save(learnt[1]), records.add("door", None, 1.0, 0), records.flush()
     assert len(list((tmp_path / "gone").iterdir())) == 2
 
@@ -138,3 +140,37 @@ def test_a_state_that_cannot_be_read_is_named(tmp_path):
     (tmp_path / "state.json").mkdir()
     with pytest.raises(phimesh.InputError, match="Move it away"):
         StateFile(tmp_path).load()
+
+
+def test_folders_that_were_deleted_are_made_again(tmp_path, learnt):
+    folder = tmp_path / "deep" / "kept"
+    file = StateFile(folder)
+    days = Archive(folder, 2**20)
+    for _ in range(2):
+        days.add("door", None, 1.0, 0.0)
+        days.flush()
+        assert len(table(next(folder.glob("readings-*.csv")))) == 1
+        shutil.rmtree(tmp_path / "deep")
+        file.save(learnt[1])
+        assert file.load().nodes.keys() == {"door"}
+        shutil.rmtree(tmp_path / "deep")
+
+
+def test_what_a_service_of_0_4_0_wrote_opens_whole(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/0.4.0/service", tmp_path / "service")
+    written = json.loads((folder / "state.json").read_text())
+    built = load_built("home", {})
+    memories = StateFile(folder).load().memories(built)
+    assert memories.keys() == written["nodes"].keys()
+    for node, memory in memories.items():
+        own = written["nodes"][node]
+        assert {tag: one.zone for tag, one in memory.tags.items()} == {
+            tag: one["zone"] for tag, one in own["tags"].items()
+        }
+        assert [f.readings.keys() for f in memory.frames] == [
+            f["readings"].keys() for f in own["frames"]
+        ]
+        assert tracker(built, memory).memory().tags.keys() == own["tags"].keys() != set()
+    day = next(folder.glob("readings-*.csv"))
+    replay = load_built("home", {"problem.readings": str(day)}).problem
+    assert sum(len(times) for times, _ in replay.recordings) == len(table(day))

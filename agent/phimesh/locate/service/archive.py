@@ -62,10 +62,12 @@ class Archive:
         today = date.today()
         if path and today == self._day and self._has_room(path, size):
             return path
+        self._folder.mkdir(parents=True, exist_ok=True)  # it may have been deleted since
         own = self._own_files()
         latest = max((part for day, part in own if day == str(today)), default=1)
         for part in count(latest):
-            path = self._folder / f"readings-{today}{f'.{part}' * (part > 1)}.csv"
+            suffix = f".{part}" if part > 1 else ""
+            path = self._folder / f"readings-{today}{suffix}.csv"
             if not path.exists() or (path in own.values() and self._has_room(path, size)):
                 break
         assert path is not None

@@ -47,7 +47,7 @@ class Keeper(Companion):
     def work(self, scenario: BuiltScenario, agents: Sequence[NodeAgent]) -> list[Work]:
         work = []
         if self._file:
-            work.append(self._keep_saving(scenario, agents))
+            work.append(self._keep_saving(self._file, scenario, agents))
         if archive := self._archive:
             work.append(
                 keep_hearing(scenario, self._broker, archive.add, archive.flush, CHORE_SECONDS)
@@ -57,7 +57,9 @@ class Keeper(Companion):
     def finish(self, scenario: BuiltScenario, agents: Sequence[NodeAgent]) -> None:
         self._state = self._save(scenario, agents)
 
-    async def _keep_saving(self, scenario: BuiltScenario, agents: Sequence[NodeAgent]) -> None:
+    async def _keep_saving(
+        self, file: StateFile, scenario: BuiltScenario, agents: Sequence[NodeAgent]
+    ) -> None:
         started_at = time.monotonic()
         saved_at = started_at
         saved_news: object = None
@@ -66,7 +68,7 @@ class Keeper(Companion):
             now = time.monotonic()
             news = _news(scenario, agents)
             patience = min((now - started_at) / 10, LATEST_SAVE_SECONDS)
-            is_due = news != saved_news or now - saved_at > patience
+            is_due = news != saved_news or now - saved_at > patience or not file.path.exists()
             if is_due and now - saved_at > SOONEST_SAVE_SECONDS:
                 saved_at = now
                 saved_news = news

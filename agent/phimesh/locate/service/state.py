@@ -75,12 +75,9 @@ class StateFile:
         why = "is damaged"
         try:
             fields = json.loads(content[:MAX_STATE_BYTES])
-            if isinstance(fields, dict) and type(found := fields.get("format")) is int:
-                why = (
-                    why
-                    if found == FORMAT
-                    else f"has format {found}, and this release reads {FORMAT}"
-                )
+            found = fields.get("format") if isinstance(fields, dict) else None
+            if type(found) is int and found != FORMAT:
+                why = f"has format {found}, and this release reads {FORMAT}"
             return SavedState.model_validate(fields)
         except (ValueError, RecursionError):
             names = (self.path.with_name(f"{STATE_FILE}.damaged-{k}") for k in count(1))
@@ -97,6 +94,7 @@ class StateFile:
         """A power cut leaves the old file or the new one. A full disk does not stop the service."""
         draft = self.path.with_name(f".{STATE_FILE}.new")
         try:
+            draft.parent.mkdir(parents=True, exist_ok=True)  # it may have been deleted since
             with draft.open("w", encoding="utf-8") as file:
                 file.write(state.model_dump_json())
                 file.flush()
