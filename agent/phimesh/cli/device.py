@@ -57,6 +57,7 @@ def device(
     else:
         click.echo(f"Fill in {function} in {file}." if is_new else f"Kept your {file}.")
     click.echo("Copy the files to the board, or try them here: micropython main.py")
+    click.echo("A real board also needs a wifi.py, with its SSID and PASSWORD.")
     click.echo("The board injects none of the scenario's faults, and takes no orders.")
     if username and not (out / "login.py").exists():
         click.echo('No password was written. Put PASSWORD = "…" in login.py on the board.')

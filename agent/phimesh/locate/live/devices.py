@@ -76,10 +76,10 @@ def _check_topic(topic: str, node: str, tags: Sequence[str]) -> None:
             raise InputError(
                 f"problem.live.topic: {{{key}}} is not filled in. Write {{node}} or {{tag}}."
             )
-        for name in (name for name in names[key] if re.search("[+#]", name)):
+        if unfit := [name for name in names[key] if re.search("[+#]", name)]:
             fix = "that sensor, or give it a topic column" if key == "node" else "that tag"
             raise InputError(
-                f"problem.live.topic: the + or # in the name {name!r} would be a wildcard. "
+                f"problem.live.topic: the + or # in the name {unfit[0]!r} would be a wildcard. "
                 f"Rename {fix}."
             )
 

@@ -87,10 +87,12 @@ def _leap(stamps: Stamps, least: float) -> tuple[int, float] | None:
     """The first line after a pause of over `least` seconds, and the length of the pause."""
     times, lines = stamps
     ordered = np.unique(times)
-    for k in np.flatnonzero(np.diff(ordered) > least)[:1]:
-        before = times <= ordered[k]
-        return int(max(lines[before].min(), lines[~before].min())), ordered[k + 1] - ordered[k]
-    return None
+    pauses = np.flatnonzero(np.diff(ordered) > least)
+    if not len(pauses):
+        return None
+    k = pauses[0]
+    before = times <= ordered[k]
+    return int(max(lines[before].min(), lines[~before].min())), ordered[k + 1] - ordered[k]
 
 
 def _far(one: tuple[float, float], other: tuple[float, float], slack: float) -> bool:

@@ -29,7 +29,7 @@ def extent(rows: Mapping[str, SensorRow]) -> float:
 def degrees(rows: Mapping[str, SensorRow]) -> str | None:
     places = np.array([row.coordinates[:2] for row in rows.values()])
     apart = float(np.ptp(places, axis=0).max())
-    (x, y) = places[0]
+    x, y = places[0]
     if not (0 < apart < DEGREES_APART and 1 < max(abs(x), abs(y)) <= 180):
         return None
     return (
@@ -43,7 +43,8 @@ def degrees(rows: Mapping[str, SensorRow]) -> str | None:
 def small_units(rows: Mapping[str, SensorRow], height: float | None) -> str | None:
     across = extent(rows)
     heights = [float(z) for row in rows.values() for z in row.coordinates[2:]]
-    heights += [] if height is None else [height]
+    if height is not None:
+        heights.append(height)
     tall = bool(heights) and max(heights) - min(heights) > TALL
     if across < (ROOM_IN_CENTIMETRES if tall else WIDE):
         return None

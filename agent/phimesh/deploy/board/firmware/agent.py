@@ -18,9 +18,10 @@ STATUS = s.TOPIC + b"/status"
 
 
 class Agent:
-    def __init__(self, sensor, password):
+    def __init__(self, sensor, password, hardware=None):
         self.sensor = sensor
         self.password = password
+        self.hardware = hardware
         self.readings = None
         if s.MODEL:
             from readings import Readings
@@ -39,7 +40,10 @@ class Agent:
         self.now = 0
         self.awake = 0
         self.due = 0
-        self.retry_at = self.beat_at = self.heard_at = self.quiet_until = 0
+        self.retry_at = 0
+        self.beat_at = 0
+        self.heard_at = 0
+        self.quiet_until = 0
         self.troubles = {}
 
     def run(self):
@@ -64,7 +68,10 @@ class Agent:
                 except MemoryError:
                     self.complain("A round was lost", "the heap is full")
                 behind = node.follow()
-                hurry = hurry - 1 if hurry else behind * (self.clock() - self.due < PERIOD)
+                if hurry:
+                    hurry -= 1
+                elif self.clock() - self.due < PERIOD:
+                    hurry = behind
         finally:
             if self.running:
                 self.publish(STATUS, presence.status(node, "offline"), True)
@@ -196,6 +203,8 @@ class Agent:
         self.beat_at = 0  # that status has replaced this node's own
 
     def keep_house(self):
+        if self.hardware:
+            self.hardware.tend(self.now // SECOND, bool(self.link))
         if not self.link and self.now >= self.retry_at:
             self.connect()
         if not self.link or self.awake < self.quiet_until:
@@ -216,7 +225,8 @@ class Agent:
 
     def connect(self):
         name = s.CLIENT + f"{self.node.run:x}".encode()
-        self.link = link = Link(name, s.HOST, s.PORT, s.USERNAME, self.password, s.KEEPALIVE)
+        link = Link(name, s.HOST, s.PORT, s.USERNAME, self.password, s.KEEPALIVE)
+        self.link = link
         link.set_callback(self.on_message)
         link.set_last_will(STATUS, presence.status(self.node, "offline"), True, 1)
         try:  # the statuses first, since a state counts only after its sender's status
@@ -235,7 +245,8 @@ class Agent:
         self.complain("No broker at " + s.HOST, why)
         if self.link.sock:
             self.link.sock.close()
-        self.link, self.retry_at = None, self.clock() + SECOND
+        self.link = None
+        self.retry_at = self.clock() + SECOND
         for peer in self.node.peers.values():
             presence.forget(peer)
 
@@ -248,7 +259,8 @@ class Agent:
 
     def complain(self, what, why):
         """Print the 1st, 10th, 100th… of each kind."""
-        times = self.troubles[what] = self.troubles.get(what, 0) + 1
+        times = self.troubles.get(what, 0) + 1
+        self.troubles[what] = times
         if str(times).rstrip("0") == "1":
             why = why if isinstance(why, str) else repr(why)
             print(f"{what}: {why}" + (f" ({times} times so far)" if times > 1 else ""))

@@ -20,7 +20,11 @@ packet = bytearray(s.SENT_BYTES)
 
 class Link(MQTTClient):
     def open(self, topics):
-        self.connect(timeout=TIMEOUT_SECONDS)
+        try:
+            self.connect(timeout=TIMEOUT_SECONDS)
+        except TypeError:  # firmware before 1.25 has an older umqtt. The watchdog ends a hang
+            self.connect()
+            self.sock.settimeout(TIMEOUT_SECONDS)
         try:  # small packets must not wait for each other
             self.sock.setsockopt(6, getattr(socket, "TCP_NODELAY", 1), 1)
         except OSError:

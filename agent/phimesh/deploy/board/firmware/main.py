@@ -1,4 +1,4 @@
-"""Runs the node. Your part goes in sensor.py, and joining the Wi-Fi in boot.py."""
+"""Runs the node. Your part goes in sensor.py, and the Wi-Fi's SSID and PASSWORD in wifi.py."""
 
 # The largest module is compiled first, while the heap is still empty.
 from agent import Agent  # isort: skip
@@ -11,6 +11,17 @@ try:
 except ImportError:  # only the Unix port has an environment
     PASSWORD = os.getenv("PHIMESH_PASSWORD", "") if hasattr(os, "getenv") else ""
 
-agent = Agent(sensor, PASSWORD.encode())
+try:
+    from network import WLAN  # noqa: F401
+except ImportError:  # the Unix port
+    hardware = None
+else:
+    from hardware import Hardware
+
+    hardware = Hardware()
+
+agent = Agent(sensor, PASSWORD.encode(), hardware)
 if __name__ == "__main__":
     agent.run()
+    if hardware:
+        hardware.rest()

@@ -60,7 +60,8 @@ class Account:
         self.saw_begin = saw_begin
         self.places = {}  # for each graph: the count, round and total of the last message taken
         self.doubts = {}
-        self.recalled = self.repaid = 0.0
+        self.recalled = 0.0
+        self.repaid = 0.0
 
     def take(self, message, own):
         """The share in a message, or None. `own` is this node's mass. A refusal moves nothing."""
@@ -73,7 +74,8 @@ class Account:
             raise ValueError("what it took back is not finite")
         if graph not in self.places and not self.saw_begin and count > 1:
             if not self.places:
-                self.recalled = self.repaid = recalled
+                self.recalled = recalled
+                self.repaid = recalled
             self.places[graph] = count, t, total
             return None
         last_count, last_t, before = self.places.get(graph, (0, -1, 0))

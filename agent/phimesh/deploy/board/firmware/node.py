@@ -46,7 +46,8 @@ class Peer:
         self.process = 0
         self.saw_begin = False
         self.listens = False  # whether it is alive, and hears this node
-        self.suspect_at = self.expires_at = None
+        self.suspect_at = None
+        self.expires_at = None
         self.account = None
         self.silent = 0  # rounds since its last message
         self.unconfirmed = 0.0  # the φ that it was given since its last heartbeat
@@ -64,7 +65,8 @@ class Node:
         self.streams = [Stream() for _ in s.GRAPHS]
         self.outgoing = bytearray(s.SENT_BYTES)
         self.kept = [1.0] + self.x
-        self.received = self.early = [0.0] * LENGTH
+        self.received = [0.0] * LENGTH
+        self.early = [0.0] * LENGTH
         self.recalled = {}
         self.returning = 0.0
         self.listening = False
@@ -111,7 +113,8 @@ class Node:
 
     def receive(self, sender, payload):
         """Take a neighbour's broadcast. A bad one raises an exception, and moves no mass."""
-        (message, end), peer = wire.unpack(payload), self.peers[sender]
+        message, end = wire.unpack(payload)
+        peer = self.peers[sender]
         t = message[b"round"]
         age = message.get(b"age", 0)
         x = message[b"x"]

@@ -54,7 +54,7 @@ def hear(peer, fields, now):
     peer.process = process
     peer.listens = listens
     peer.unconfirmed = 0.0
-    (peer.suspect_at, peer.expires_at) = times
+    peer.suspect_at, peer.expires_at = times
 
 
 def forget(peer):
