@@ -86,16 +86,19 @@ class Round:
         self._directions = cache(directions if callable(directions) else lambda k: directions)
         self._noise = None if noise is None else cache(noise)
         self._values_drawn = 0
+        self._unmeasured = False
 
     def _begin(self, t: int, step: float) -> None:
         self.t = t
         self.step = step
-        self.reading = self._cost.advance(t)
+        self._unmeasured = self.owned is not None
+        self.reading = Reading.NONE if self._unmeasured else self._cost.advance(t)
         self._values_drawn = 0
         self.measured = None
 
     def _measure(self, x: Array) -> None:
         """Take the cost that followed from acting on x."""
+        self._unmeasured = False
         self.reading = self._cost.advance(self.t)
         if self.reading is Reading.NONE:
             return
@@ -112,6 +115,8 @@ class Round:
     def cost(self, x: Array, offset: Array | float = 0.0) -> Array:
         """The node's own cost at x, or at each of a stack of points."""
         if self.reading is Reading.NONE:
+            if self._unmeasured:
+                raise ValueError("the cost is measured after share(). Read it in update()")
             return np.zeros(x.shape[:-1])
         self.queries += x.size // x.shape[-1]
         values = _finite(self._cost.value(self._omega.confine(x), offset), "cost")

@@ -47,11 +47,13 @@ class UserFunctions:
         self._options = options
         self._accepted: set[str] = set()
 
-    def load(self, code: Code, key: str) -> Callable[..., Any]:
+    def load(self, code: Code, key: str, positional: int | None = None) -> Callable[..., Any]:
+        """`positional` is how many arguments phimesh itself gives."""
         function = resolve(code, key, self._folder)
         if not self._options:
             return function
-        names = self._keywords(function, _POSITIONAL.get(".".join(key.split(".")[:2]), 3))
+        usual = _POSITIONAL.get(".".join(key.split(".")[:2]), 3)
+        names = self._keywords(function, positional or usual)
         self._accepted |= names
         return partial(function, **{k: v for k, v in self._options.items() if k in names})
 
