@@ -1,6 +1,6 @@
 """A built-in method takes its options from the scenario's keys. A user's has a table of them."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from phimesh.engine.core.method import Method
 from phimesh.engine.core.network import Network
@@ -19,6 +19,9 @@ class MethodGround(NamedTuple):
 
 
 class BuiltInMethod(Method):
+    acts: ClassVar[bool] = False
+    """Whether it does with one measurement a round, of what it has applied."""
+
     @classmethod
     def options_from(cls, ground: MethodGround) -> dict[str, Any]:
         """What becomes `setting.options`. Raise `InputError` if the method does not fit."""
