@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from phimesh.engine.core.network import Network
 from phimesh.engine.field_types import MAX_NAME_LENGTH
+from phimesh.engine.inputs.names import is_legible
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire import topics
 
@@ -46,6 +47,6 @@ class Routes:
         peer = self._peers.get(topic)
         if peer is None and self._open and topics.matches(self._of(None, "status"), topic):
             name = topics.parse(topic)[1]
-            fits = 0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()
+            fits = len(name) <= MAX_NAME_LENGTH and is_legible(name)
             return name if fits and self._of(name, "status") == topic else None
         return peer
