@@ -174,3 +174,21 @@ def test_a_live_run_that_hears_nothing_says_so_at_its_end(tmp_path):
     output = command("run", "live", *sets(rounds=20), "--processes=1", "--out", tmp_path)
     assert "add --broker" in output
     assert "No valid reading came from these sensors: door, window, shelf, desk." in output
+
+
+def test_a_workers_standard_input_is_not_the_pipe_that_a_thread_waits_on(tmp_path):
+    """On Windows, SciPy's libraries look at it as they load, and would hang behind that thread."""
+    (tmp_path / "looks.py").write_text(
+        "import os, sys\n"
+        "def cost(node, t, x):\n"
+        "    if sys.argv[0] == '-c':\n"
+        "        assert os.path.samestat(os.fstat(0), os.stat(os.devnull))\n"
+        "    return float(x @ x)\n"
+    )
+    (tmp_path / "s.toml").write_text(
+        'rounds = 10\n[problem]\nkind = "python"\ncost = "looks.py:cost"\ndimension = 1\n'
+        '[constraint]\nkind = "box"\nlower = -1\nupper = 1\n[network]\nnodes = 2\n'
+    )
+    command("run", tmp_path / "s.toml", "--processes=1", "--out", tmp_path / "out")
+    nodes = summary(tmp_path / "out")["nodes"].values()
+    assert all(node["queries"] and not node["failures"] for node in nodes)

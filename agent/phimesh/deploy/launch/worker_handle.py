@@ -1,53 +1,35 @@
 """The parent's handle on one worker process."""
 
-import contextlib
+import math
 import os
-import pickle
-import queue
-import subprocess
 import sys
-import threading
-from typing import TypeAlias
 
-from phimesh.deploy.launch.worker import Assignment
+from phimesh.deploy.launch.child import Child, Inbox
+from phimesh.deploy.launch.worker import Assignment, Report
 
-Inbox: TypeAlias = "queue.Queue[tuple[WorkerHandle, object]]"
 STOPPED_SECONDS = 3.0
-_ENTRY = "from phimesh.deploy.launch.worker import main; main()"
 
 
-class WorkerHandle:
-    """Puts each of its messages into `inbox`, and None when it has ended."""
-
+class WorkerHandle(Child):
     def __init__(self, task: Assignment, inbox: Inbox) -> None:
         self.task = task
         self.round: float = task.first_round
-        self.ready = self.crashed = False
+        self.crashed = False
         self.silent_seconds = 0.0
         self.lost_broker_in: int | None = None
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _ENTRY, *task.nodes[:1]],  # the name shows in `ps`
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C goes to the parent, which stops its workers in order
-        )
         self._limit: float = 0
-        self._send(task)
-        threading.Thread(target=self._read, args=(inbox,), daemon=True).start()
+        super().__init__(Assignment.__module__, task.nodes[0], task, inbox)
 
-    def _read(self, inbox: Inbox) -> None:
-        assert self.process.stdout is not None
-        with self.process.stdout as reports, contextlib.suppress(EOFError, pickle.UnpicklingError):
-            while True:
-                inbox.put((self, pickle.load(reports)))
-        self.process.wait()
-        inbox.put((self, None))
+    def hear(self, report: Report) -> None:
+        self.round = report.round
+        self.ready = report.ready
+        self.crashed = report.crashed
+        self.lost_broker_in = report.lost_broker_in
 
-    def _send(self, message: object) -> None:
-        assert self.process.stdin is not None
-        with contextlib.suppress(OSError, ValueError):  # it has ended, or been told to
-            self.process.stdin.write(pickle.dumps(message))
-            self.process.stdin.flush()
+    @property
+    def counts_rounds(self) -> bool:
+        """One whose nodes are all held down by an order does not."""
+        return math.isfinite(self.round)
 
     @property
     def is_stopped(self) -> bool:
@@ -65,8 +47,3 @@ class WorkerHandle:
         if limit != self._limit:
             self._limit = limit
             self._send(limit)
-
-    def dismiss(self) -> None:
-        assert self.process.stdin is not None
-        with contextlib.suppress(OSError):
-            self.process.stdin.close()
