@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict
 
 from phimesh.deploy.estimate import Estimate
 from phimesh.engine.field_types import NonNegative, Number, Positive
-from phimesh.locate.rooms.by_signal import MAX_STAYS
+from phimesh.locate.rooms.on_plan import MAX_STAYS
 from phimesh.locate.rooms.rooms import Rooms
 from phimesh.locate.rooms.stays import Stay
 from phimesh.locate.tracking.calibration import Readings
@@ -45,6 +45,8 @@ class _Tag(_Part):
     x: list[Number]
     zone: str | None
     since: Number
+    taught: bool = False
+    """Whether only a lesson names that zone."""
 
 
 class Memory(_Part):
@@ -60,7 +62,9 @@ class Memory(_Part):
         for stay in memory.stays:
             stay.readings = {name: r for name, r in stay.readings.items() if name in sensors}
         for tag in memory.tags.values():
-            tag.first, tag.last, tag.since = (t - seconds for t in (tag.first, tag.last, tag.since))
+            tag.first -= seconds
+            tag.last -= seconds
+            tag.since -= seconds
         return memory
 
 
@@ -80,8 +84,8 @@ def remember(
         }
         about = None if anchor is None else anchor.tolist()
         memory.frames.append(_Frame.model_construct(x=x.tolist(), anchor=about, readings=readings))
-    if rooms and rooms.signal:
-        for (tag, _), stay in rooms.signal.stays().items():
+    if rooms and rooms.signal and rooms.signal.on_plan:
+        for (tag, _), stay in rooms.signal.on_plan.stays().items():
             levels = dict(zip(names, map(tuple, np.transpose(stay).round(2).tolist()), strict=True))
             memory.stays.append(_Stay(tag=tag, readings=levels))
     for one in estimates:
@@ -96,6 +100,7 @@ def remember(
                 x=one.x.tolist(),
                 zone=one.zone,
                 since=since - now,
+                taught=bool(rooms and one.zone and one.zone not in rooms.layout.names),
             )
     return memory
 
@@ -106,21 +111,21 @@ def recall(memory: Memory, tracker: Tracker, register: Register, rooms: Rooms | 
     frames = (_keyframe(frame, setup.sensors, setup.dimension) for frame in memory.frames)
     tracker.resume(filter(None, frames) if setup.calibrates else ())
     for tag, own in memory.tags.items():
-        span = Span(own.first, own.last)
-        if len(own.x) == setup.dimension and (tag in setup.tags or register.resume(tag, span)):
-            x = setup.omega.project(np.array(own.x))
+        # A home keeps its people when it gains or loses its coordinates.
+        placed = setup.positioned and len(own.x) == setup.dimension
+        fits = placed or not (setup.positioned and own.x)
+        if fits and (tag in setup.tags or register.resume(tag, Span(own.first, own.last))):
+            x = setup.omega.project(np.array(own.x)) if placed else setup.omega.center
             tracker.follow(tag, x).heard_at = own.last
             if rooms:
-                rooms.resume(tag, x, own.zone, own.since)
-    if rooms and rooms.signal:
-        stays = [
-            (
-                stay.tag,
-                Stay(*np.transpose([stay.readings.get(n, (0, 0, 0)) for n in setup.sensors])),
-            )
-            for stay in memory.stays[-MAX_STAYS:]
-        ]
-        rooms.signal.resume(stays)
+                rooms.resume(tag, x, own.zone, own.since, own.taught)
+    if rooms and rooms.signal and rooms.signal.on_plan:
+        stays = [(stay.tag, _stay(stay, setup.sensors)) for stay in memory.stays[-MAX_STAYS:]]
+        rooms.signal.on_plan.resume(stays)
+
+
+def _stay(saved: _Stay, sensors: Sequence[str]) -> Stay:
+    return Stay(*np.transpose([saved.readings.get(name, (0, 0, 0)) for name in sensors]))
 
 
 def _keyframe(frame: _Frame, sensors: Sequence[str], m: int) -> Keyframe | None:

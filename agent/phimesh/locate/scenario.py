@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.locate.rooms.keys import ZoneSpec, zones_in
+from phimesh.locate.rooms.layout import Layout
 from phimesh.locate.rooms.plan import Plan
 from phimesh.locate.sensors.problem import Sensors, discover_of
 from phimesh.locate.tables.sensor_file import SensorRow
@@ -18,8 +19,14 @@ def zones_of(scenario: BuiltScenario) -> Sequence[ZoneSpec]:
     return zones_in(scenario.spec)
 
 
+def layout_of(scenario: BuiltScenario) -> Layout | None:
+    is_tracker = scenario.spec.method.name == "information"
+    return scenario.config.setting.options["layout"] if is_tracker else None
+
+
 def plan_of(scenario: BuiltScenario) -> Plan | None:
-    return scenario.config.setting.options["plan"] if zones_of(scenario) else None
+    layout = layout_of(scenario)
+    return layout.plan if layout else None
 
 
 def has_position(scenario: BuiltScenario) -> bool:
@@ -29,9 +36,8 @@ def has_position(scenario: BuiltScenario) -> bool:
 
 def room_names(scenario: BuiltScenario) -> list[str]:
     """The zones that the scenario and its files name. More may be taught while it runs."""
-    drawn = [zone.name for zone in zones_of(scenario)]
-    of_receivers = [row.zone for row in sensors_of(scenario).values() if row.zone]
-    return list(dict.fromkeys([*drawn, *of_receivers]))
+    layout = layout_of(scenario)
+    return layout.names if layout else []
 
 
 def has_rooms(scenario: BuiltScenario) -> bool:

@@ -8,10 +8,11 @@ import numpy as np
 from phimesh.engine.errors import listed
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire.devices import Device
+from phimesh.locate.advice.rooms import room_advice
 from phimesh.locate.advice.survey import Site
-from phimesh.locate.rooms.keys import SLIVER, share_outside
-from phimesh.locate.scenario import plan_of, sensors_of
+from phimesh.locate.scenario import has_position, sensors_of
 from phimesh.locate.sensors.kinds import PlacedSpec, SensorsSpec
+from phimesh.locate.sensors.kinds.ranges import RangesSpec
 from phimesh.locate.sensors.problem import Sensors
 from phimesh.locate.tables.clocks import clock_flaw
 from phimesh.locate.tables.recordings import times_by_node
@@ -27,7 +28,8 @@ def grave_flaws(scenario: BuiltScenario) -> Iterator[str]:
     problem = scenario.problem
     if not isinstance(problem, Sensors):
         return
-    if isinstance(scenario.spec.problem, PlacedSpec) and (flaw := degrees(sensors_of(scenario))):
+    placed = isinstance(scenario.spec.problem, PlacedSpec) and problem.has_position
+    if placed and (flaw := degrees(sensors_of(scenario))):
         yield flaw
     if problem.recordings and (
         flaw := clock_flaw(times_by_node(scenario.nodes, problem.recordings))
@@ -40,27 +42,24 @@ def sensor_advice(scenario: BuiltScenario) -> Iterator[str]:
     keys = scenario.spec.problem
     problem = scenario.problem
     yield from grave_flaws(scenario)
-    if isinstance(keys, PlacedSpec) and (flaw := small_units(sensors_of(scenario), keys.height)):
+    if (
+        isinstance(keys, PlacedSpec)
+        and has_position(scenario)
+        and (flaw := small_units(sensors_of(scenario), keys.height))
+    ):
         yield flaw
     if isinstance(problem, Sensors):
         yield from problem.warnings
-    if (plan := plan_of(scenario)) is None:
-        return
-    for k, zone in enumerate(plan.zones):
-        if (share := share_outside(zone, plan.omega)) > SLIVER:
-            yield (
-                f"zones.{k}: {share:.0%} of {zone.name!r} lies outside Ω, where no tag is ever "
-                "placed. Make [constraint] larger."
-            )
+    yield from room_advice(scenario)
 
 
-def survey_advice(scenario: BuiltScenario, site: Site) -> Iterator[str]:
-    """What only `check` says."""
+def survey_advice(scenario: BuiltScenario, site: Site | None) -> Iterator[str]:
+    """What only `check` says. There is no `site` to survey where sensors have no coordinates."""
     problem = scenario.problem
     assert isinstance(problem, Sensors)
     yield from problem.remarks
     keys = scenario.spec.problem
-    if isinstance(keys, SensorsSpec) and (read := site.columns_read()) is not None:
+    if site and isinstance(keys, SensorsSpec) and (read := site.columns_read()) is not None:
         yield from unread_columns(scenario.raw.folder / keys.sensors, read)
     flat = all(len(row.coordinates) == 2 for row in sensors_of(scenario).values())
     if isinstance(keys, PlacedSpec) and keys.height and flat:
@@ -75,28 +74,38 @@ def survey_advice(scenario: BuiltScenario, site: Site) -> Iterator[str]:
         )
     if relays := [node for node in scenario.nodes if node not in sensors_of(scenario)]:
         yield f"these nodes are not in problem.sensors, and only relay: {listed(relays)}."
-    if problem.recordings is not None:
-        counts = np.reshape([len(times) for times, _ in problem.recordings], (-1, problem.count))
-        heard = zip(scenario.nodes, counts.sum(axis=1), strict=False)
-        if mute := [node for node, count in heard if not count and node in sensors_of(scenario)]:
-            yield (
-                f"these sensors have no valid readings: {listed(mute)}. If a row of the sensors "
-                "file is not a sensor, remove it."
-            )
-        seen = zip(problem.tags, counts.sum(axis=0), strict=False)
-        if unseen := [tag for tag, count in seen if not count]:
-            yield f"these tags have no valid readings: {listed(unseen)}."
-        ranges = isinstance(keys, SensorsSpec) and keys.unit == "m"
-        if ranges and (flaw := short_ranges(sensors_of(scenario), problem.recordings)):
-            yield flaw
-    if problem.tracks and not site.meets([places for _, places in problem.tracks]):
+    yield from _recorded(scenario, problem)
+    if site and problem.tracks and not site.meets([places for _, places in problem.tracks]):
         yield "problem.truth: none of its positions is in or near Ω. Check its units and origin."
+    yield from _skipped(problem)
+    if site:
+        yield from _geometry(site)
+
+
+def _recorded(scenario: BuiltScenario, problem: Sensors) -> Iterator[str]:
+    if problem.recordings is None:
+        return
+    counts = np.reshape([len(times) for times, _ in problem.recordings], (-1, problem.count))
+    heard = zip(scenario.nodes, counts.sum(axis=1), strict=False)
+    if mute := [node for node, count in heard if not count and node in sensors_of(scenario)]:
+        yield (
+            f"these sensors have no valid readings: {listed(mute)}. If a row of the sensors "
+            "file is not a sensor, remove it."
+        )
+    seen = zip(problem.tags, counts.sum(axis=0), strict=False)
+    if unseen := [tag for tag, count in seen if not count]:
+        yield f"these tags have no valid readings: {listed(unseen)}."
+    is_ranges = isinstance(scenario.spec.problem, RangesSpec)
+    if is_ranges and (flaw := short_ranges(sensors_of(scenario), problem.recordings)):
+        yield flaw
+
+
+def _skipped(problem: Sensors) -> Iterator[str]:
     for reason, count in problem.skipped.items():
         many = "1 reading is" if count == 1 else f"{count:,} readings are"
         example = problem.skipped_examples.get(reason)
         where = f" ({example})" if example else ""
         yield f"{many} skipped: {reason.replace('_', ' ')}{where}."
-    yield from _geometry(site)
 
 
 def _twins(devices: Mapping[str, Device]) -> list[str]:

@@ -1,5 +1,5 @@
 """Which zone each tag is in. docs/rooms.md says how the parts fit together.
 
-`Rooms` turns each zone's probability into a steady answer. Ranges give that probability from the
-tracker's position. Signal strength is too coarse for that, so `stays` and `radio_map` find it.
+Ranges give the zone from the tracker's position, in `crossings`. Signal strength is too coarse for
+that, so `by_signal` weighs the rooms themselves.
 """

@@ -1,130 +1,207 @@
-"""Each tag's probability of being in each cell, from signal strength."""
+"""Each tag's room from signal strength: a hidden Markov model whose states are the rooms.
+
+Its evidence is how loud each room's own receiver is. Lessons and a plan add to that.
+"""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from phimesh.engine.core.arrays import Array
-from phimesh.locate.rooms.plan import Plan
-from phimesh.locate.rooms.radio_map import RadioMap, posterior
-from phimesh.locate.rooms.stays import WANDERING, Stay, Stays
+from phimesh.locate.rooms.evidence import Evidence
+from phimesh.locate.rooms.fingerprints import Strength
+from phimesh.locate.rooms.layout import Layout
+from phimesh.locate.rooms.lessons import Lesson
+from phimesh.locate.rooms.levels import SILENCE, Levels
+from phimesh.locate.rooms.on_plan import OnPlan
+from phimesh.locate.rooms.outages import Outages
+from phimesh.locate.rooms.verdict import News, Verdict
 from phimesh.locate.tracking.setup import Setup
 
-# The chance that a tag which has moved is still in the same zone.
-SAME_ZONE = 0.3
-# The map is learnt from the latest stays that were this long, one for each tag and cell.
-MAX_STAYS = 60
-LEARNING_SECONDS = 8.0
-# Someone who wanders gives one this often.
-WANDER_SECONDS = 10.0
-# It is fitted again after this many seconds, and one more for each stay that it rests on. While no
-# stay is new, the wait doubles.
-FIT_SECONDS = 3.0
-MOST_FIT_SECONDS = 120.0
-# A beginning with less weight is not worth a look at the map.
-NEGLIGIBLE = 0.02
+# The chance, each second, that a tag leaves its room.
+LEAVING = 0.01
+# Loudness is a rougher guide than lessons. So until the rooms are taught, one odd second counts
+# for less, and what was believed fades over so many seconds.
+LEAVING_UNTAUGHT = 0.003
+FADING_SECONDS = 7.0
+# A tag that goes back and forth between two rooms may lie in their doorway. These are the odds
+# that it takes to enter a room, to go back, and to go back again, within so many seconds.
+ODDS = (1.0, 1.3, 8.0)
+DOORWAY_SECONDS = 300.0
+# A longer silence counts as this long, by when little is left of a belief.
+LONGEST_STEP_SECONDS = 30.0
+# The tag's strength and the receivers' health are looked into this often.
+REVIEW_SECONDS = 1.0
+
+
+class Moment(NamedTuple):
+    time: float
+    levels: Array
+    """NaN where a receiver does not work."""
+    complete: bool
+    """Whether all the receivers had had time to report."""
 
 
 @dataclass
 class _Tag:
-    stays: Stays
-    priors: dict[float, Array]
-    """Over the cells, for a stay that began at each time."""
-    cells: Array
-    longest: tuple[float, int, Stay] | None = None
-    """The stay to learn from, with its beginning and its likeliest cell."""
+    levels: Levels
+    belief: Array
+    visited: list[str | None] = field(default_factory=list)
+    """The latest three rooms, with the present one last."""
+    strength: Strength = field(default_factory=Strength)
+    changed_at: float = -math.inf
+    weighed_at: float = -math.inf
+    reviewed_at: float = -math.inf
 
 
 class BySignal:
-    def __init__(self, setup: Setup, plan: Plan) -> None:
-        self.map = RadioMap(setup, plan)
-        self.past: dict[tuple[str, int], Stay] = {}
-        """By tag and cell."""
-        self._plan = plan
-        self._receivers = len(setup.sensors)
-        self._averaged = setup.priors.correlation_seconds
+    def __init__(self, setup: Setup, layout: Layout) -> None:
+        self.on_plan = OnPlan(setup, layout.plan) if layout.plan else None
+        self.outages = Outages(np.array([name not in setup.relays for name in setup.sensors]))
+        self._nodes = setup.sensors
+        self._layout = layout
+        self._evidence = Evidence(layout, self._nodes, layout.lessons)
+        self._lessons: Sequence[Lesson] = []
         self._tags: dict[str, _Tag] = {}
-        self._fitted_at = -math.inf
-        self._idle_fits = 0
+        self._unweighed: set[str] = set()
 
-    def take(
-        self, tag: str, news: Iterable[tuple[int, float, float]], gap: float, now: float
-    ) -> None:
-        """`news` has each reading's receiver, value and time."""
-        own = self._tags.get(tag) or self.expect(tag, self._plan.prior, now)
-        for receiver, value, time in news:
-            own.stays.add(receiver, value, time, gap)
-        stays = own.stays
-        beginnings = stays.began.tolist()
-        if beginnings[-1] not in own.priors:
-            own.priors = {
-                t: own.priors[t] if t in own.priors else self._after(own.cells) for t in beginnings
-            }
-        likely = np.argsort(-stays.weights)[: np.sum(stays.weights > NEGLIGIBLE)]
-        priors = np.array([own.priors[beginnings[k]] for k in likely])
-        present = Stay(*(part[likely] for part in stays.present))
-        cells = posterior(self.map.log_likelihood(tag, present), priors)[0]
-        weights = stays.weights[likely]
-        own.cells = weights @ cells / weights.sum()
-        best = likely[0]
-        if now - beginnings[best] > LEARNING_SECONDS:
-            stay = Stay(*(part[best].copy() for part in stays.present))
-            began = (
-                now // WANDER_SECONDS * WANDER_SECONDS
-                if stays.memories[best] <= WANDERING
-                else beginnings[best]
-            )
-            self._note(tag, own, (began, int(cells[0].argmax()), stay))
-        if now > self._fitted_at + min(
-            FIT_SECONDS * 2**self._idle_fits + len(self.past), MOST_FIT_SECONDS
-        ):
-            self.learn(now)
+    @property
+    def rooms(self) -> Sequence[str | None]:
+        return self._evidence.rooms
 
-    def cells(self, tag: str) -> Array:
-        return self._tags[tag].cells
+    def teach(self, lessons: Sequence[Lesson]) -> None:
+        """These replace all that was taught before, but for the scenario's own lessons."""
+        lessons = [lesson for lesson in lessons if lesson.levels.keys() & self._nodes]
+        if lessons == self._lessons:
+            return
+        self._lessons = lessons
+        tables = {room: [moments] for room, moments in self._layout.lessons.items()}
+        for lesson in lessons:
+            tables.setdefault(lesson.zone, []).append(lesson.table(self._nodes))
+        joined = {room: np.concatenate(parts) for room, parts in tables.items()}
+        before = self.rooms
+        self._evidence = Evidence(self._layout, self._nodes, joined)
+        for own in self._tags.values():
+            known = dict(zip(before, own.belief.tolist(), strict=True))
+            belief = np.array([known.get(room, 0.0) for room in self.rooms]) + 1e-9
+            own.belief = belief / belief.sum()
+            own.strength = Strength()
+            if own.visited and own.visited[-1] not in self.rooms:
+                own.visited = []
 
-    def expect(self, tag: str, cells: Array, now: float) -> _Tag:
-        """Begin to follow a tag, from this belief."""
-        self._tags[tag] = _Tag(Stays(self._receivers, now, self._averaged), {now: cells}, cells)
-        return self._tags[tag]
+    def moment(self, tag: str) -> Moment | None:
+        """A tag's latest, for a lesson."""
+        own = self._tags.get(tag)
+        if own is None or own.levels.heard_at == -math.inf:
+            return None
+        time = own.levels.heard_at
+        levels = own.strength.corrected(own.levels.present())
+        return Moment(
+            time, np.where(self.outages.working, levels, np.nan), own.levels.complete(time)
+        )
+
+    def judge(self, news: News, now: float) -> Mapping[str, Verdict]:
+        for tag, readings in news.items():
+            own = self._tags.get(tag) or self._follow(tag)
+            for receiver, value, time in readings:
+                own.levels.add(receiver, value, time)
+                self.outages.hear(receiver)
+            if self.on_plan:
+                self.on_plan.take(tag, readings, own.levels.gap, now)
+        self._unweighed.update(news)
+        ready = sorted(tag for tag in self._unweighed if self._tags[tag].levels.complete(now))
+        self._unweighed.difference_update(ready)
+        return {tag: self._weigh(tag, self._tags[tag], now) for tag in ready}
 
     def lose(self, tag: str) -> None:
-        """The tag has left. What it has shown of the house is kept."""
-        if (own := self._tags.pop(tag, None)) and own.longest:
-            self._keep(tag, *own.longest[1:])
+        self._tags.pop(tag, None)
+        self._unweighed.discard(tag)
+        if self.on_plan:
+            self.on_plan.lose(tag)
 
-    def resume(self, stays: Sequence[tuple[str, Stay]]) -> None:
-        """Begin with the stays of an earlier life. Their cells may be gone, so none is named."""
-        self.past = {(tag, -1 - k): stay for k, (tag, stay) in enumerate(stays)}
-        self.learn(0.0)
+    def resume(self, tag: str, x: Array, zone: str | None) -> None:
+        own = self._follow(tag)
+        if zone in self.rooms:
+            own.visited = [zone]
+            own.belief = np.eye(len(self.rooms))[self.rooms.index(zone)]
+            own.weighed_at = 0.0
+        if self.on_plan:
+            self.on_plan.resume_tag(tag, x)
 
-    def stays(self) -> dict[tuple[str, int], Stay]:
-        """The past ones, and those that go on."""
-        latest = ((tag, own.longest) for tag, own in self._tags.items())
-        return self.past | {(tag, stay[1]): stay[2] for tag, stay in latest if stay}
+    def _follow(self, tag: str) -> _Tag:
+        expected = np.flatnonzero(self.outages.working).tolist()
+        levels = Levels(len(self._nodes), expected, self._layout.averaged)
+        self._tags[tag] = _Tag(levels, np.full(len(self.rooms), 1 / len(self.rooms)))
+        return self._tags[tag]
 
-    def learn(self, now: float) -> None:
-        if stays := {key: stay for key, stay in self.stays().items() if stay.heard.any()}:
-            self._fitted_at = now
-            self._idle_fits = min(self._idle_fits + 1, 10)
-            self.map.learn([tag for tag, _ in stays], Stay(*np.stack(list(stays.values()), axis=1)))
+    def _weigh(self, tag: str, own: _Tag, now: float) -> Verdict:
+        levels = own.levels.present()
+        seconds = now - own.weighed_at
+        own.weighed_at = now
+        if now >= own.reviewed_at + REVIEW_SECONDS:
+            self._review(tag, own, levels, now)
+        # Readings that come seldom count for more than a second's, but not for all the wait.
+        weight = min(seconds, math.sqrt(min(seconds, own.levels.gap + 1)))
+        evidence = self._evidence_of(tag, own, levels)
+        belief = _later(own.belief, seconds, self._evidence.taught_share)
+        belief *= np.exp(weight * (evidence - evidence.max()))
+        own.belief = belief / belief.sum()
+        room = self._choose(own, now)
+        spot = self.on_plan.spot(tag, room) if self.on_plan else None
+        return Verdict(self.rooms[room], own.belief.item(room), spot)
 
-    def _after(self, cells: Array) -> Array:
-        plan = self._plan
-        odds = plan.by_zone(cells) / np.maximum(plan.by_zone(plan.prior), 1e-12)
-        return plan.prior * (1 - SAME_ZONE + SAME_ZONE * odds[plan.zone_of_cell])
+    def _evidence_of(self, tag: str, own: _Tag, levels: Array) -> Array:
+        working = self.outages.working
+        if self.on_plan:
+            fair = self.on_plan.without_gains(levels)
+            evidence = self._evidence.by_receivers(fair, working, self.on_plan.nearest(working))
+            evidence = self._evidence.with_plan(evidence, self.on_plan.zones(tag))
+        else:
+            evidence = self._evidence.by_receivers(levels, working, None)
+        return self._evidence.with_lessons(evidence, own.strength.corrected(levels), working)
 
-    def _note(self, tag: str, own: _Tag, stay: tuple[float, int, Stay]) -> None:
-        if own.longest is None or stay[0] > own.longest[0] + LEARNING_SECONDS:
-            self._idle_fits = 0
-            if own.longest:
-                self._keep(tag, *own.longest[1:])
-        own.longest = stay
+    def _review(self, tag: str, own: _Tag, levels: Array, now: float) -> None:
+        seconds = min(now - own.reviewed_at, 2 * REVIEW_SECONDS)
+        own.reviewed_at = now
+        working = self.outages.working
+        prints = self._evidence.prints
+        if prints:
+            own.strength.learn(prints, levels, working, seconds)
+        silent = working & (levels == SILENCE)
+        if not silent.any():
+            return
+        surprise = self.on_plan.surprise(tag) if self.on_plan else np.zeros(len(levels))
+        if prints:
+            by_lessons = prints.surprise(own.strength.corrected(levels), working)
+            surprise = np.maximum(surprise, by_lessons)
+        self.outages.weigh(silent, surprise, seconds)
 
-    def _keep(self, tag: str, cell: int, stay: Stay) -> None:
-        self.past.pop((tag, cell), None)
-        self.past[tag, cell] = stay
-        if len(self.past) > MAX_STAYS:
-            del self.past[next(iter(self.past))]
+    def _choose(self, own: _Tag, now: float) -> int:
+        best = int(own.belief.argmax())
+        if own.visited:
+            present = self.rooms.index(own.visited[-1])
+            recent = own.visited if now < own.changed_at + DOORWAY_SECONDS else []
+            odds = ODDS[_returns(recent, self.rooms[best])]
+            if own.belief[best] <= odds * own.belief[present]:
+                return present
+        own.visited = [*own.visited[-2:], self.rooms[best]]
+        own.changed_at = now
+        return best
+
+
+def _later(belief: Array, seconds: float, taught_share: float) -> Array:
+    """What is left of a belief after this long, up to a factor."""
+    seconds = min(max(seconds, 1e-3), LONGEST_STEP_SECONDS)
+    left = seconds * (taught_share * LEAVING + (1 - taught_share) * LEAVING_UNTAUGHT)
+    moved = belief * (1 - left) + (1 - belief) * left / max(len(belief) - 1, 1)
+    return np.asarray(moved ** math.exp(-(1 - taught_share) * seconds / FADING_SECONDS))
+
+
+def _returns(visited: Sequence[str | None], room: str | None) -> int:
+    """How often in a row the tag would have gone back, if it entered this room now."""
+    if len(visited) < 2 or visited[-2] != room:
+        return 0
+    return 2 if len(visited) == 3 and visited[0] == visited[2] else 1

@@ -14,7 +14,8 @@ from phimesh.engine.errors import InputError
 from phimesh.engine.field_types import Name, Number, Section
 from phimesh.locate.rooms.plan import Zone, crossings
 
-MAX_ZONES = MAX_CORNERS = 200
+MAX_ZONES = 200
+MAX_CORNERS = 200
 # Walls are measured by hand, so this share of a zone may lie in another, or outside Ω.
 SLIVER = 0.02
 # Areas are found on a grid with this many points a side.
@@ -54,7 +55,7 @@ def build_zones(specs: Sequence[ZoneSpec], omega: Constraint) -> list[Zone]:
         if first.name == second.name:
             flaws.append(f"zones.{k}: {second.name!r} is the name of two zones. Rename one.")
         elif (area := _overlap(first, second)) > SLIVER * min(first.area, second.area):
-            fix = ", or give both their heights" * (len(omega.center) == 3)
+            fix = ", or give both their heights" if len(omega.center) == 3 else ""
             flaws.append(
                 f"zones.{k}: {second.name!r} overlaps {first.name!r}, by about {area:.2g} m². "
                 f"Move their corners apart{fix}."
@@ -110,9 +111,9 @@ def _crosses_itself(edges: Array) -> bool:
 
 
 def _overlap(first: Zone, second: Zone) -> float:
-    (a, b), (c, d) = _box(first), _box(second)
-    low = np.maximum(a, c)
-    high = np.minimum(b, d)
+    boxes = np.array([_box(first), _box(second)])
+    low = boxes[:, 0].max(axis=0)
+    high = boxes[:, 1].min(axis=0)
     if (low >= high).any():
         return 0.0
     points = _grid(low[:2], high[:2])

@@ -69,20 +69,24 @@ class RadioMap:
         self._variance = np.square(sd) + 1e-12
         self.faintest = 0.0
         """About the weakest signal that is heard."""
+        self.usual = self._predicted(self._mean)
+        """For each cell and receiver: the reading to expect before anything is learnt."""
         self._adopt(Fit(self._mean, {}))
 
     def log_likelihood(self, tag: str, stays: Stay) -> Array:
         """Of each stay in each cell. An error that all receivers share is integrated out."""
-        known = tag in self.fit.tags
         predicted = self._map
-        common = POCKET**2 + (not known) * TAG**2 + (not self.fit.tags) * self._variance[0]
+        common = POCKET**2
+        if tag not in self.fit.tags:
+            common += TAG**2
         level, weight, silence = self._observed(stays)
         if not self.fit.tags:
-            self._unheard = np.log(_silent(predicted, level.min(initial=0, where=weight > 0))[0])
+            common += self._variance[0]
+            self.unheard = np.log(_silent(predicted, level.min(initial=0, where=weight > 0))[0])
         level = level - self.fit.tags.get(tag, 0.0)
         pull = (weight * level).sum(axis=1)[:, None] - weight @ predicted.T
         shared = pull**2 / (weight.sum(axis=1)[:, None] + 1 / common) / 2
-        unheard = silence @ self._unheard.T
+        unheard = silence @ self.unheard.T
         near = self._near_loudest(level - self.fit.theta[SHARED:], weight)
         return np.asarray(_gaussian(level, weight, predicted) + shared + unheard + near)
 
@@ -96,7 +100,8 @@ class RadioMap:
         heard = weight.any(axis=0)
         excess = np.where(heard, excess / (weight.sum(axis=0) + 1e-12), np.nan)
         plain = self._mean.copy()
-        plain[0] = np.nanmedian(excess) * (self._variance[0] > 1)
+        if self._variance[0] > 1:  # the scenario does not state the level
+            plain[0] = np.nanmedian(excess)
         freed = plain.copy()
         odd = int(np.nanargmax(abs(excess - plain[0])))
         freed[SHARED + odd] = excess[odd] - plain[0]
@@ -105,8 +110,11 @@ class RadioMap:
         self._adopt(max(fits, key=lambda fit: fit.evidence))
 
     def _adopt(self, fit: Fit) -> None:
-        self.fit, self._map = fit, self._predicted(fit.theta)
-        self._unheard = np.log(_silent(self._map, self.faintest)[0])
+        self.fit = fit
+        self.gains = fit.theta[SHARED:] - np.median(fit.theta[SHARED:])
+        self._map = self._predicted(fit.theta)
+        self.unheard = np.log(_silent(self._map, self.faintest)[0])
+        """For each cell and receiver: the log-likelihood of silence."""
 
     def _predicted(self, theta: Array) -> Array:
         return self._stated + self._features @ theta[:SHARED] + theta[SHARED:]
@@ -130,7 +138,8 @@ class RadioMap:
     def _maximise(self, start: Fit, tags: Sequence[str], stays: Stay) -> Fit:
         names, whose = np.unique(tags, return_inverse=True)
         level, weight, silence = self._observed(stays)
-        (frames, n), own = level.shape, np.eye(len(names))[whose]
+        frames, n = level.shape
+        own = np.eye(len(names))[whose]
         mean = np.concatenate([self._mean, np.zeros(len(names))])
         variance = np.concatenate([self._variance, np.full(len(names), TAG**2)])
         theta = np.concatenate([start.theta, [start.tags.get(name, 0.0) for name in names]])

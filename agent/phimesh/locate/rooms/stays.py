@@ -56,8 +56,10 @@ class Stays:
         self.noise = FIRST_NOISE
         self._readings = 0
         self._last = np.full(receivers, np.nan)
-        self._heard_at, self._due_from = np.full((2, receivers), time - TICK_SECONDS)
-        self._time = self._ticked_at = time
+        self._heard_at = np.full(receivers, time - TICK_SECONDS)
+        self._due_from = self._heard_at.copy()
+        self._time = time
+        self._ticked_at = time
         self.began = np.array([time])
         """When the present stay began, under each hypothesis."""
         self.weights = np.ones(1)
@@ -75,7 +77,8 @@ class Stays:
         gap = max(gap, TICK_SECONDS)
         if time - self._time > MISSED_GAPS * gap:  # the phone slept, so nobody has missed it
             self._due_from[:] = time - gap / 2
-        self._time = self._due_from[receiver] = time
+        self._time = time
+        self._due_from[receiver] = time
         if time >= self._ticked_at + TICK_SECONDS:
             self._allow_a_move(time)
         for silent in np.flatnonzero(time - self._due_from > MISSED_GAPS * gap).tolist():

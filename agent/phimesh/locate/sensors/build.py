@@ -11,16 +11,17 @@ from phimesh.engine.core.sets import Constraint
 from phimesh.engine.core.user_code import BadAnswer
 from phimesh.engine.errors import InputError, listed
 from phimesh.engine.inputs.code import existing
-from phimesh.locate.sensors.kinds import AnySensorsSpec, SensorsSpec
+from phimesh.engine.inputs.table import Unused
+from phimesh.locate.sensors.kinds import SensorsSpec
 from phimesh.locate.sensors.kinds.misfit import UserMisfit, trial_points
+from phimesh.locate.sensors.kinds.rssi import RssiSpec
 from phimesh.locate.sensors.models import Model
 from phimesh.locate.sensors.problem import Sensors
 from phimesh.locate.sensors.readings import Limits, Series
-from phimesh.locate.tables.recordings import Readings, align, mentions, read_readings, read_truth
+from phimesh.locate.tables.lesson_file import read_lessons
+from phimesh.locate.tables.recordings import Recorded, align, mentions, read_readings, read_tracks
 from phimesh.locate.tables.sensor_file import SensorRow, SensorRows, read_sensors
 from phimesh.locate.tables.units import degrees
-
-__all__ = ["AnySensorsSpec", "SensorsSpec", "build_sensors", "dimension_of", "sensor_rows"]
 
 # An Ω narrower than this, with sensors that seem to be in degrees, cannot be meant in metres.
 NARROW = 0.05
@@ -36,7 +37,13 @@ def sensor_rows(spec: SensorsSpec, folder: Path, nodes: object = None) -> Sensor
             return not name.startswith("# ") and "total" not in name.lower()
         return mentions(existing(folder / spec.readings, "problem.readings"), name)
 
-    return read_sensors(existing(folder / spec.sensors, "problem.sensors"), spec.layout, is_name)
+    path = existing(folder / spec.sensors, "problem.sensors")
+    return read_sensors(path, spec.layout, is_name, spec.in_rooms)
+
+
+def are_placed(spec: SensorsSpec, rows: Mapping[str, SensorRow]) -> bool:
+    """Whether their readings tell a position. If not, only each one's room is known."""
+    return not spec.in_rooms or any(len(row.coordinates) for row in rows.values())
 
 
 def dimension_of(spec: SensorsSpec, rows: Mapping[str, SensorRow]) -> int:
@@ -66,34 +73,54 @@ def build_sensors(
         rate_hz,
         spec.stale,
         tuple(spec.tags or ()),
-        spec.discover if spec.live else None,  # in a recording, all the tags are known beforehand
+        spec.globs if spec.live else None,  # in a recording, all the tags are known beforehand
         frozenset(nodes) - rows.keys(),
         position_sd=[getattr(spec, "position_sd", None) if sd is None else sd for sd in own_sd],
         remarks=list(getattr(rows, "remarks", ())),
         warnings=list(getattr(rows, "warnings", ())),
+        has_position=are_placed(spec, rows),
     )
+    if isinstance(spec, RssiSpec) and spec.lessons is not None:
+        path = existing(folder / spec.lessons, "problem.lessons")
+        valid = limits[nodes[0]]
+        taught = read_lessons(path, rows, nodes, valid, spec.time_unit, spec.averaged or 0.0)
+        problem.lessons = taught.moments
+        problem.warnings += taught.warnings
     if spec.readings is None:
         return problem
     path = existing(folder / spec.readings, "problem.readings")
+    return _with_recording(problem, spec, rows, nodes, omega, path, folder)
+
+
+def _with_recording(
+    problem: Sensors,
+    spec: SensorsSpec,
+    rows: Mapping[str, SensorRow],
+    nodes: Sequence[str],
+    omega: Constraint,
+    path: Path,
+    folder: Path,
+) -> Sensors:
+    models = dict(zip(nodes, problem.models, strict=True))
+    limits = dict(zip(nodes, problem.limits, strict=True))
     scaled = _stored_before_scales(spec) if spec.scaled is None else spec.scaled
     failure = partial(_failure, models, omega) if spec.layout == "any" else None
     known = {node: limit for node, limit in limits.items() if node in rows}
-    found = read_readings(
-        path, rows, known, spec.tags, scaled, failure, spec.time_unit, spec.discover
-    )
+    found = read_readings(path, rows, known, spec.tags, scaled, failure, spec.time_unit, spec.globs)
     truth = None
-    remarks = list[str]()
+    unused = Unused([], [])
     if spec.truth:
         truth_path = existing(folder / spec.truth, "problem.truth")
-        truth, remarks = read_truth(truth_path, problem.coordinates, spec.time_unit)
+        truth, unused = read_tracks(truth_path, problem.coordinates, spec.time_unit)
     tags = tuple(dict.fromkeys([*(spec.tags or ()), *found.tags]))
     if truth and set(truth) == {""} and _stored_before_scales(spec):
         tags = ()  # its truth cannot be split, so it opens as it always did
     series = _by_node_and_tag(found, nodes, tags, path)
     problem = replace(problem, tags=tags, scaled=scaled, skipped=dict(found.skipped))
-    problem.remarks += [*found.remarks, *remarks, *_unscored(truth or {}, tags, spec.tags is None)]
+    problem.remarks += [*found.remarks, *unused.remarks]
+    problem.remarks += _unscored(truth or {}, tags, spec.tags is None)
     problem.skipped_examples = found.examples
-    problem.warnings += [*found.warnings, *found.failures.values()]
+    problem.warnings += [*found.warnings, *found.failures.values(), *unused.warnings]
     align(problem, nodes, series, None if truth is None else _tracks(truth, tags), path)
     return problem
 
@@ -114,7 +141,13 @@ def _check(spec: SensorsSpec, rows: Mapping[str, SensorRow], omega: Constraint) 
         raise InputError("problem.min: no reading would be valid. Make it less than problem.max.")
     if twice := {tag for tag in spec.tags or () if (spec.tags or []).count(tag) > 1}:
         raise InputError(f"problem.tags: {listed(sorted(twice))} is listed twice. List it once.")
-    if spec.layout == "places" and omega.inner_radius < NARROW and (flaw := degrees(rows)):
+    if not are_placed(spec, rows):
+        if spec.truth:
+            raise InputError(
+                "problem.truth: sensors with no coordinates give no position to score. Remove it, "
+                "or give problem.sensors the columns x and y."
+            )
+    elif spec.layout == "places" and omega.inner_radius < NARROW and (flaw := degrees(rows)):
         raise InputError(flaw)
 
 
@@ -158,7 +191,7 @@ def _joined(parts: Sequence[Series], width: tuple[int, ...] = ()) -> Series:
 
 
 def _by_node_and_tag(
-    found: Readings, nodes: Sequence[str], tags: Sequence[str], path: Path
+    found: Recorded, nodes: Sequence[str], tags: Sequence[str], path: Path
 ) -> list[Series]:
     if len(tags) < 2:
         names = ["", *found.tags]

@@ -4,20 +4,26 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.sets import Constraint
+from phimesh.engine.core.sets.box import Box
 from phimesh.engine.core.sets.repeated import repeated
 from phimesh.engine.errors import InputError
 from phimesh.engine.problem.base import Problem
 from phimesh.engine.problem.kind import Ground, ProblemKind
 from phimesh.engine.scenario.bundle import READINGS_FILE
 from phimesh.locate.live.devices import build_devices
-from phimesh.locate.sensors.build import build_sensors, dimension_of, sensor_rows
+from phimesh.locate.sensors.build import are_placed, build_sensors, dimension_of, sensor_rows
 from phimesh.locate.sensors.kinds import SensorsSpec
 from phimesh.locate.sensors.kinds.linear import LinearSpec
 from phimesh.locate.sensors.kinds.misfit import MisfitSpec
 from phimesh.locate.sensors.kinds.ranges import RangesSpec
 from phimesh.locate.sensors.kinds.rssi import RssiSpec
+
+# The engine needs an x to mix, also where a tag has a room and no position.
+_IDLE = Box(-np.ones(1), np.ones(1))
 
 
 class SensorsKind(ProblemKind[SensorsSpec]):
@@ -32,7 +38,7 @@ class SensorsKind(ProblemKind[SensorsSpec]):
             raise InputError(
                 "network.nodes: none is in problem.sensors. Remove it, or use their names."
             )
-        omega = ground.omega(dimension_of(keys, rows))
+        omega = ground.omega(dimension_of(keys, rows)) if are_placed(keys, rows) else _IDLE
         problem = build_sensors(keys, rows, ground.nodes, omega, ground.rate_hz, folder)
         problem.rows = rows
         if keys.live is not None:

@@ -69,7 +69,7 @@ class Sensors(Problem):
     rate_hz: float
     stale: float | None
     tags: tuple[str, ...] = ()
-    discover: str | None = None
+    discover: str | tuple[str, ...] | None = None
     relays: frozenset[str] = frozenset()
     """The nodes that have no sensor."""
     recordings: Sequence[Series] | None = None
@@ -92,6 +92,9 @@ class Sensors(Problem):
     rows: Mapping[str, SensorRow] = field(default_factory=dict)
     """Of the sensors file."""
     has_position: bool = True
+    """False where only each receiver's room is known. x then has one idle coordinate a tag."""
+    lessons: Mapping[str, Array] = field(default_factory=dict)
+    """By zone: a row of levels for each second of `problem.lessons`, and a column for each node."""
 
     def __post_init__(self) -> None:
         self.count = len(self.tags) or 1
@@ -156,6 +159,6 @@ class Sensors(Problem):
         return Truth(target.reshape(len(rounds), -1))
 
 
-def discover_of(problem: Problem) -> str | None:
-    """The glob of the tags that come and go. x does not hold them."""
+def discover_of(problem: Problem) -> str | tuple[str, ...] | None:
+    """The glob or globs of the tags that come and go. x does not hold them."""
     return problem.discover if isinstance(problem, Sensors) else None

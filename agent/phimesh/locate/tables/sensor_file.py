@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -13,14 +13,14 @@ import numpy as np
 from phimesh.engine.core.arrays import Array
 from phimesh.engine.errors import InputError
 from phimesh.engine.field_types import MAX_NAME_LENGTH
-from phimesh.engine.inputs.table import Table
+from phimesh.engine.inputs.table import BLANKS, NoHeader, Table
 
 OVERRIDES = ("topic", "field", "scale", "offset")
 
 
 @dataclass(frozen=True, eq=False)
 class SensorRow:
-    coordinates: Array
+    coordinates: Array  # none where only its zone is known
     overrides: dict[str, str | float]  # of [problem.live], for this sensor
     cells: dict[str, Any]  # for a user's misfit
     position_sd: float | None = None
@@ -29,6 +29,10 @@ class SensorRow:
     @property
     def rescales(self) -> bool:
         return (self.overrides.get("scale", 1), self.overrides.get("offset", 0)) != (1, 0)
+
+    def rescaled(self, value: float) -> float:
+        scale = float(self.overrides.get("scale", 1))
+        return value * scale + float(self.overrides.get("offset", 0))
 
 
 class SensorRows(dict[str, SensorRow]):
@@ -59,40 +63,98 @@ def read_sensors(
     path: Path,
     layout: Literal["places", "coefficients", "any"],
     is_name: Callable[[str], bool] | None = None,
+    in_rooms: bool = False,
 ) -> SensorRows:
-    """`is_name` says whether a row that begins with "# 3" or "Total" is a sensor's."""
-    required = {"places": ["x", "y"], "coefficients": ["c1"], "any": []}[layout]
-    table = Table(path, ["sensor", *required])
+    """`is_name` says whether a row that begins with "# 3" or "Total" is a sensor's.
+
+    Sensors `in_rooms` may have a zone, and with that they need no coordinates.
+    """
+    optional = list(OVERRIDES)
+    if layout == "places":
+        optional.append("position_sd")
+    if in_rooms:
+        optional.append("zone")
+    table, axes = _open(path, layout, optional)
     table.is_name = is_name or table.is_name
-    placed = layout == "places" or (layout == "any" and {"x", "y"} <= table.columns.keys())
-    axes = coordinate_columns(table, "x" if placed else "c") if placed or required else []
     rows = SensorRows()
     for row in table:
-        cells = {key: row[k].strip() for key, k in table.columns.items()}
-        name = table.name(cells["sensor"])
+        name = table.name(row[table.columns["sensor"]])
         if name in rows or not 0 < len(name) <= MAX_NAME_LENGTH:
             raise table.error(
                 f"the sensor {name!r} needs its own name, of 1 to {MAX_NAME_LENGTH} characters."
             )
-        overrides: dict[str, str | float] = {
-            **{key: cells[key] for key in OVERRIDES[:2] if cells.get(key)},
-            **{key: table.number(cells[key], key) for key in OVERRIDES[2:] if cells.get(key)},
-        }
-        coordinates = np.array(
-            [table.number(cells[k], f"{k} of the sensor {name!r}") for k in axes]
+        cells = {key: row[table.columns[key]].strip() for key in optional if key in table.columns}
+        coordinates = [
+            table.number(row[table.columns[axis]].strip(), f"{axis} of the sensor {name!r}")
+            for axis in axes
+        ]
+        rows[name] = SensorRow(
+            np.array(coordinates),
+            _overrides(table, cells),
+            _typed(table, row) if layout == "any" else {},
+            _position_sd(table, cells.get("position_sd")),
+            _zone(table, cells.get("zone")),
         )
-        cell = cells.get("position_sd") if layout == "places" else None
-        sd = table.number(cell, "position_sd") if cell else None
-        if sd is not None and sd < 0:
-            raise table.error(f"position_sd is {cell}. Write a distance of 0 or more.")
-        rows[name] = SensorRow(coordinates, overrides, {} if required else _typed(table, row), sd)
     if not rows:
         raise InputError(f"{path}: there are no sensors. Add a row for each.")
-    known = [*OVERRIDES, *("z" if placed else ""), *["position_sd"] * (layout == "places")]
-    used = [name for name in ("sensor", *axes, *known) if name in table.columns]
-    rows.remarks = list(table.unused(used, known)) if required else []
     rows.warnings = table.left_out()
+    rows.remarks = []
+    if layout != "any":  # there, only the user's misfit knows which columns it reads
+        known = [*optional, "z"] if "x" in axes else optional
+        used = [name for name in ("sensor", *axes, *known) if name in table.columns]
+        unused = table.review(used, known)
+        rows.remarks += unused.remarks
+        rows.warnings += unused.warnings
     return rows
+
+
+def _open(path: Path, layout: str, optional: Sequence[str]) -> tuple[Table, list[str]]:
+    """The table, and its columns of coordinates."""
+    if layout == "coefficients":
+        table = Table(path, ["sensor", "c1"], optional=optional)
+        return table, coordinate_columns(table, "c")
+    if layout == "any":
+        table = Table(path, ["sensor"])
+        return table, coordinate_columns(table, "x") if {"x", "y"} <= table.columns.keys() else []
+    if "zone" in optional and _has_only_zones(path):
+        return Table(path, ["sensor", "zone"], optional=optional), []
+    try:
+        table = Table(path, ["sensor", "x", "y"], optional=optional)
+    except NoHeader as error:
+        if "zone" not in optional:
+            raise
+        raise NoHeader(f"{error} With no coordinates, the columns are sensor, zone.") from None
+    return table, coordinate_columns(table, "x")
+
+
+def _has_only_zones(path: Path) -> bool:
+    """Whether there is a column of zones, and x and y are absent or empty."""
+    try:
+        table = Table(path, ["sensor", "zone"])
+    except NoHeader:
+        return False
+    axes = [table.columns[axis] for axis in "xy" if axis in table.columns]
+    return not any(row[k].strip() for row in table for k in axes)
+
+
+def _overrides(table: Table, cells: Mapping[str, str]) -> dict[str, str | float]:
+    texts = {key: cells[key] for key in ("topic", "field") if cells.get(key)}
+    numbers = {key: table.number(cells[key], key) for key in ("scale", "offset") if cells.get(key)}
+    return {**texts, **numbers}
+
+
+def _position_sd(table: Table, cell: str | None) -> float | None:
+    sd = table.number(cell, "position_sd") if cell else None
+    if sd is not None and sd < 0:
+        raise table.error(f"position_sd is {cell}. Write a distance of 0 or more.")
+    return sd
+
+
+def _zone(table: Table, cell: str | None) -> str | None:
+    zone = table.name(cell or "")
+    if len(zone) > MAX_NAME_LENGTH:
+        raise table.error(f"a zone's name may have {MAX_NAME_LENGTH} characters. Shorten it.")
+    return None if zone.lower() in BLANKS else zone
 
 
 def unread_columns(path: Path, read: Collection[str]) -> Iterator[str]:
@@ -116,7 +178,7 @@ def with_positions(path: Path, positions: Mapping[str, Array]) -> str:
                 if abs(value - table.number(row[k], "position")) >= 0.005:
                     row[k] = f"{value:z.2f}".replace(".", mark)
             text = io.StringIO()
-            ending = "\r" * lines[last - 1].endswith("\r")
+            ending = "\r" if lines[last - 1].endswith("\r") else ""
             csv.writer(text, delimiter=table._separator).writerow(row)
             lines[last - 1 - "".join(row).count("\n") : last] = [text.getvalue()[:-2] + ending]
     return "\n".join(lines)
@@ -127,5 +189,6 @@ def _typed(table: Table, row: list[str]) -> dict[str, Any]:
     cells: dict[str, Any] = {}
     for key, k in table.columns.items():
         number = None if key == "sensor" or not row[k].strip() else table.reading(row[k])
-        cells[key] = cells[table.headings[k]] = table.name(row[k]) if number is None else number
+        cells[key] = table.name(row[k]) if number is None else number
+        cells[table.headings[k]] = cells[key]
     return cells

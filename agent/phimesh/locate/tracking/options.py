@@ -13,8 +13,10 @@ from phimesh.engine.problem.base import Problem
 from phimesh.engine.scenario.schema import Spec
 from phimesh.engine.scenario.wiring import MAX_MEMBERS
 from phimesh.locate.rooms.keys import build_zones, zones_in
+from phimesh.locate.rooms.layout import Layout, build_layout
 from phimesh.locate.rooms.plan import Plan
 from phimesh.locate.sensors.kinds import SensorsSpec
+from phimesh.locate.sensors.kinds.rssi import RssiSpec
 from phimesh.locate.sensors.models import Placed, linearised
 from phimesh.locate.sensors.problem import Sensors, discover_of
 from phimesh.locate.tracking.setup import SensorPriors, Setup
@@ -48,9 +50,9 @@ def tracker_options(
     if positions:
         across = math.hypot(*np.ptp(positions, axis=0))
         length = 2.0 ** round(math.log2(max(across / WIDEST_SITE, 1)))
-    calibrate = getattr(keys, "calibrate", False)
+    own_offset = length if getattr(keys, "calibrate", False) else 0.0
     priors = SensorPriors(
-        first_noise=0.2 * length, least_noise=0.01 * length, own_offset=calibrate * length
+        first_noise=0.2 * length, least_noise=0.01 * length, own_offset=own_offset
     )
     if isinstance(keys, SensorsSpec):
         if keys.query_noise:
@@ -61,8 +63,9 @@ def tracker_options(
         priors = keys.priors(length, models, one)
     position_sd = None
     if isinstance(problem, Sensors) and positions:
-        usual = TAPE_MEASURE * length * priors.locates_sensors
+        usual = TAPE_MEASURE * length if priors.locates_sensors else 0.0
         position_sd = np.array([usual if sd is None else sd for sd in problem.position_sd])
+    positioned = not isinstance(problem, Sensors) or problem.has_position
     setup = Setup(
         omega=one,
         priors=priors,
@@ -72,7 +75,8 @@ def tracker_options(
         discover=discover_of(problem),
         forget=getattr(keys, "forget", None) or FORGET_SECONDS,
         away=getattr(keys, "away", None) or AWAY_SECONDS,
-        model=linearised(models, one) if models else None,
+        positioned=positioned,
+        model=linearised(models, one) if models and positioned else None,
         positions=np.array(positions) if positions else None,
         position_sd=position_sd,
         convex=not isinstance(keys, SensorsSpec) or keys.layout == "coefficients",
@@ -81,9 +85,32 @@ def tracker_options(
         acceleration=spec.method.acceleration,
         huber=getattr(keys, "huber", None),
         stale=getattr(keys, "stale", None),
-        period=max(network.period, MAX_MEMBERS.bit_length() * spec.network.rewire),
-        joiners=MAX_MEMBERS * spec.network.rewire,
+        period=max(network.period, MAX_MEMBERS.bit_length() if spec.network.rewire else 0),
+        joiners=MAX_MEMBERS if spec.network.rewire else 0,
     )
-    zones = zones_in(spec)
-    plan = Plan(build_zones(zones, one), one, length) if zones else None
-    return {"setup": setup, "plan": plan}
+    layout = _layout(spec, problem, setup)
+    return {"setup": setup, "layout": layout, "plan": layout.plan if layout else None}
+
+
+def _layout(spec: Spec, problem: Problem, setup: Setup) -> Layout | None:
+    """None where the scenario names no room."""
+    plan = None
+    if zones := zones_in(spec):
+        if not setup.positioned:
+            raise InputError(
+                "zones: a plan needs to know where the sensors stand. Give problem.sensors the "
+                "columns x and y, or remove [[zones]]."
+            )
+        plan = Plan(build_zones(zones, setup.omega), setup.omega, setup.length)
+    if not (isinstance(spec.problem, RssiSpec) and isinstance(problem, Sensors)):
+        return Layout(plan) if plan else None
+    stated = {node: problem.rows[node].zone for node in setup.sensors if node in problem.rows}
+    places = (
+        {} if setup.positions is None else dict(zip(setup.sensors, setup.positions, strict=True))
+    )
+    layout = build_layout(plan, stated, places, problem.lessons, spec.problem.averaged or 0.0)
+    if not (layout.names or setup.positioned):
+        raise InputError(
+            "problem.sensors: its column zone is empty. Write each sensor's room there."
+        )
+    return layout if layout.names else None

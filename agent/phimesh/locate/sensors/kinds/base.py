@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal
 
@@ -20,6 +21,7 @@ from phimesh.locate.tables.recordings import MAX_TAGS
 from phimesh.locate.tables.sensor_file import SensorRow
 from phimesh.locate.tracking.setup import SensorPriors
 
+MAX_GLOBS = 100
 ANY_READING = Limits(-1e15, 1e15)
 
 
@@ -29,7 +31,7 @@ class SensorsSpec(ProblemKeys):
     truth: str | None = None
     live: LiveSpec | None = None
     tags: Annotated[list[Tag], Field(min_length=1, max_length=MAX_TAGS)] | None = None
-    discover: Tag | None = None
+    discover: Tag | Annotated[list[Tag], Field(min_length=1, max_length=MAX_GLOBS)] | None = None
     forget: Positive | None = None
     away: Positive | None = None
     scaled: bool | None = None
@@ -39,9 +41,9 @@ class SensorsSpec(ProblemKeys):
     min: Number | None = None
     max: Number | None = None
 
-    data_keys = ("sensors", "readings", "truth")
+    data_keys: ClassVar[tuple[str, ...]] = ("sensors", "readings", "truth")
     code_keys = ("misfit", "live.decode")
-    uncompared = (
+    uncompared: ClassVar[tuple[str, ...]] = (
         *data_keys,
         "live",
         "tags",
@@ -55,6 +57,8 @@ class SensorsSpec(ProblemKeys):
     )
     layout: ClassVar[Literal["places", "coefficients", "any"]]
     """What the sensors file must hold."""
+    in_rooms: ClassVar[bool] = False
+    """Whether it is enough to know each sensor's room."""
     usual_huber: ClassVar[float] = 0.3
     """For the methods that descend the cost itself."""
     unit: ClassVar[str] = ""
@@ -63,6 +67,11 @@ class SensorsSpec(ProblemKeys):
     """What the site survey assumes."""
     tolerated_noise: ClassVar[float] = math.inf
     """What to judge residuals by, where no tracker has learnt the noise."""
+
+    @property
+    def globs(self) -> str | tuple[str, ...] | None:
+        """`discover`, in a form that cannot be changed."""
+        return tuple(self.discover) if isinstance(self.discover, list) else self.discover
 
     def coordinates(self, row: SensorRow) -> int:
         """How many coordinates a tag has."""
@@ -98,13 +107,16 @@ class PlacedSpec(SensorsSpec):
 
 def priors_in(unit: float, calibrate: bool) -> SensorPriors:
     """For a sensor of no known kind, whose reading changes by about `unit` over a metre."""
-    return SensorPriors(
-        first_noise=0.3 * unit,
-        least_noise=0.02 * unit,
-        common_offset=calibrate * unit,
-        common_scale=calibrate * 0.05,
-        own_offset=calibrate * 0.7 * unit,
+    return calibrated(
+        SensorPriors(first_noise=0.3 * unit, least_noise=0.02 * unit), unit, calibrate
     )
+
+
+def calibrated(priors: SensorPriors, unit: float, calibrate: bool) -> SensorPriors:
+    """With room for offsets of about `unit`, and for a scale that is a little off."""
+    if not calibrate:
+        return priors
+    return replace(priors, common_offset=unit, common_scale=0.05, own_offset=0.7 * unit)
 
 
 def roughly(slopes: Sequence[float]) -> float:

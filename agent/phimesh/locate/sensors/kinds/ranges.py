@@ -9,7 +9,7 @@ import numpy as np
 
 from phimesh.engine.core.arrays import Array, dot, norm
 from phimesh.engine.core.sets import Constraint
-from phimesh.locate.sensors.kinds.base import PlacedSpec
+from phimesh.locate.sensors.kinds.base import PlacedSpec, calibrated
 from phimesh.locate.sensors.models import Model, Placed
 from phimesh.locate.sensors.readings import Limits
 from phimesh.locate.tables.sensor_file import SensorRow
@@ -43,12 +43,10 @@ class RangesSpec(PlacedSpec):
         return Limits(SMALLEST_RANGE, 2 * float(farthest))
 
     def priors(self, length: float, models: Sequence[Model], omega: Constraint) -> SensorPriors:
-        return SensorPriors(
+        priors = SensorPriors(
             first_noise=0.3 * length,
             least_noise=0.07 * length,
             correlation_seconds=0.05,
-            common_offset=self.calibrate * length,
-            common_scale=self.calibrate * 0.05,
-            own_offset=self.calibrate * 0.7 * length,
             locates_sensors=self.calibrate,
         )
+        return calibrated(priors, length, self.calibrate)

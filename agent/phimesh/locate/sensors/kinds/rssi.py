@@ -12,7 +12,7 @@ from phimesh.engine.core.arrays import Array, dot
 from phimesh.engine.core.sets import Constraint
 from phimesh.engine.field_types import Number, Positive
 from phimesh.locate.sensors.kinds.base import PlacedSpec
-from phimesh.locate.sensors.models import Model, Placed
+from phimesh.locate.sensors.models import Formula, Model, Placed
 from phimesh.locate.sensors.readings import Limits
 from phimesh.locate.tables.sensor_file import SensorRow
 from phimesh.locate.tracking.setup import SensorPriors
@@ -44,17 +44,41 @@ class Signal(Placed):
         return (x - self.position) * rate[..., None]
 
 
+@dataclass(frozen=True, eq=False)
+class Unplaced(Formula):
+    """A receiver with no coordinates. Its readings fit any x, which is only there to be mixed."""
+
+    def predict(self, x: Array) -> Array:
+        return np.zeros(x.shape[:-1])
+
+    def slope(self, x: Array) -> Array:
+        return np.zeros_like(x)
+
+    def residual(self, x: Array, reading: Array) -> Array:
+        return self.predict(x) * reading
+
+
 class RssiSpec(PlacedSpec):
     kind: Literal["rssi"]
     level: Number | None = None
     exponent: Positive | None = None
     averaged: Positive | None = None
+    lessons: str | None = None
+
+    data_keys = (*PlacedSpec.data_keys, "lessons")
+    uncompared = (*PlacedSpec.uncompared, "lessons")
+    in_rooms = True
     usual_huber = 8.0
     unit = "dB"
     typical_noise = 6.0
     tolerated_noise = 6.0
 
-    def model(self, name: str, row: SensorRow, folder: Path) -> Signal:
+    def coordinates(self, row: SensorRow) -> int:
+        return super().coordinates(row) if len(row.coordinates) else 1
+
+    def model(self, name: str, row: SensorRow, folder: Path) -> Signal | Unplaced:
+        if not len(row.coordinates):
+            return Unplaced()
         return Signal(*self._place(row), self._level, self.exponent or USUAL_EXPONENT)
 
     @property
@@ -71,9 +95,9 @@ class RssiSpec(PlacedSpec):
             correlation_seconds=max(self.averaged or 0.0, 1.0),
             independent_places=6,  # a shadow covers most of a room
             nimblest=1.0,  # a walk
-            common_offset=15.0 * (self.level is None),
-            common_scale=0.2 * (self.exponent is None),
-            own_offset=2.25 * self.calibrate,
+            common_offset=15.0 if self.level is None else 0.0,
+            common_scale=0.2 if self.exponent is None else 0.0,
+            own_offset=2.25 if self.calibrate else 0.0,
             pivot=self._level,
             signal_strength=True,
         )

@@ -1,0 +1,1 @@
+"""Telling a running network which room a tag is in."""
