@@ -21,6 +21,7 @@ COMMANDS = (
     "node",
     "monitor",
     "fault",
+    "teach",
     "check",
     "calibrate",
     "init",

@@ -39,7 +39,9 @@ scheduler = setting(
     "Run on the Dask cluster at this address, such as tcp://host:8786. Needs phimesh[cluster].",
     metavar="ADDRESS",
 )
-control = setting("control", "Obey `phimesh fault`, whatever the scenario says.", is_flag=True)
+control = setting(
+    "control", "Obey `phimesh fault` and `teach`, whatever the scenario says.", is_flag=True
+)
 home_assistant = setting("home-assistant", "Announce each tag to Home Assistant.", is_flag=True)
 report = click.option(
     "--report/--no-report",
