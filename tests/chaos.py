@@ -18,6 +18,7 @@ from unittest import mock
 import numpy as np
 
 import phimesh
+from phimesh.engine.protocol.absences import absences
 from phimesh.lab.experiments.chaos.draw import draw_schedule
 from phimesh.lab.results.record import Record
 from phimesh.lab.sim import agents
@@ -78,7 +79,7 @@ class Story:
 
     def begins_late(self):
         """A node that is down from the start, or whose peer is, never sees that peer begin."""
-        return any(fault.absent(0) for fault in self.built.spec.faults)
+        return any(absences(self.built, node)(0) for node in self.built.nodes)
 
     def gradient(self, node, t, x):
         return x - self.homes[int(node) - 1] - (self.goal if self.moved else 0)

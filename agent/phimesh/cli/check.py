@@ -8,9 +8,9 @@ from phimesh.engine.core.analysis import Behaviour, analyse
 from phimesh.engine.core.mixing import MixingRule
 from phimesh.engine.core.network import MovingNetwork
 from phimesh.engine.errors import InputError, listed, named
-from phimesh.engine.inputs.table import Table
 from phimesh.engine.protocol.needs import broker_needs
 from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.engine.scenario.networks import LINK_COLUMNS, links_table
 from phimesh.lab.advice.seam import advisers_of
 from phimesh.lab.advice.warnings import advice, liars_borne
 from phimesh.lab.results.knowable import refuse_unknowable
@@ -31,8 +31,7 @@ def _warnings(scenario: BuiltScenario, paper: Behaviour) -> Iterator[str]:
         )
     yield from advice(scenario)
     if (links := scenario.spec.network.links) is not None:
-        columns = "source", "target", "delivery"
-        yield from Table(scenario.raw.folder / links, columns[:2]).unused(columns)
+        yield from links_table(scenario.raw.folder / links).review(LINK_COLUMNS).remarks
 
 
 @click.command()

@@ -9,6 +9,7 @@ from phimesh.engine.errors import ExpectationError, listed
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.advice.warnings import advice
 from phimesh.lab.results.recovery import recovery_in_words
+from phimesh.lab.results.spans import fault_in_words
 from phimesh.lab.results.verdicts import Verdicts, failed, in_words
 
 MAX_FAULTS_SHOWN = 20
@@ -30,7 +31,7 @@ def show_faults(summary: Mapping[str, Any]) -> None:
         click.echo("Faults:")
     for fault in faults[:MAX_FAULTS_SHOWN]:
         span = f"round {fault['start']:,}" + (f" to {fault['stop']:,}" if fault["stop"] else "")
-        what = f"{fault['description']:.100}" + " (it really happened)" * fault.get("observed", 0)
+        what = fault_in_words(fault, width=100)
         click.echo(f"  {what}, from {span}: {recovery_in_words(fault, rounds)}")
     if len(faults) > MAX_FAULTS_SHOWN:
         click.echo(f"  and {len(faults) - MAX_FAULTS_SHOWN:,} more, which the report lists")

@@ -143,7 +143,7 @@ def picture(record: Record) -> RenderableType:
     faults = [
         Text(f"fault: {span.description}", style="red")
         for span in record.spans.values()
-        if span.start < scorer.rounds <= (span.stop or math.inf)
+        if span.active(scorer.rounds - 1)
     ]
     return Group(
         _bar(scorer.rounds, scenario.rounds, status_line(record)), table, *faults[:MAX_ROWS]

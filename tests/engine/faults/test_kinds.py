@@ -1,5 +1,6 @@
 """Each kind of fault does what it says."""
 
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import phimesh
 from phimesh.engine.core.messages import State
 from phimesh.engine.faults.links import Channel
+from phimesh.engine.protocol.absences import stage_of
 from phimesh.engine.protocol.orders import parse_fault
 from phimesh.lab.sim.driver import Simulation
 from tests import centres
@@ -15,7 +17,7 @@ from tests.building import built_from
 
 
 def fates(delivery=1.0, link=("1", "2"), **keys):
-    channel = Channel(link, 0, delivery, built_from(centres.scenario()).codec)
+    channel = Channel(link, delivery, replace(stage_of(built_from(centres.scenario())), seed=0))
     channel.expose({"0": parse_fault(keys)} if keys else {})
     return [channel.carry(State(t, 1.0, np.zeros(2))) for t in range(20_000)]
 

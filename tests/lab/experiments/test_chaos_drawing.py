@@ -23,9 +23,12 @@ def schedules(scenario, seeds):
     return [draw_schedule(built_from(scenario), seed) for seed in seeds]
 
 
+DRAWN = set(KINDS) - {"python"}  # whose code only a user can write
+
+
 def test_every_registered_kind_has_a_way_to_be_drawn():
-    assert set(KINDS) <= DRAWERS.keys()
-    assert set(kinds_for(built_from(load("demo", **EVERYTHING)))) == set(KINDS)
+    assert DRAWERS.keys() >= DRAWN
+    assert set(kinds_for(built_from(load("demo", **EVERYTHING)))) == DRAWN
 
 
 @pytest.mark.slow
@@ -40,14 +43,14 @@ def test_every_registered_kind_has_a_way_to_be_drawn():
         (
             "quartic",
             {"network": {"nodes": 1}},
-            set(KINDS) - {"crash", "pause", "freeze", "sensor", "broker"},
+            DRAWN - {"crash", "pause", "freeze", "sensor", "broker"},
         ),
     ],
 )
 def test_fifty_seeds_draw_each_kind_that_applies_validly_and_in_time(example, keys, absent, first):
     scenario = load(example, **keys)
     drawn = schedules(scenario, range(first, first + 50))
-    assert {fault["kind"] for faults in drawn for fault in faults} == set(KINDS) - absent
+    assert {fault["kind"] for faults in drawn for fault in faults} == DRAWN - absent
     for faults in drawn:
         scenario.having({"faults": faults})
         ends = [fault["start"] if fault["kind"] == "join" else fault["stop"] for fault in faults]

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 import phimesh
-from phimesh.cli import view
 from phimesh.engine.inputs.source import read_toml
 from phimesh.lab.results.record import Record
-from phimesh.locate.results.sensing import ReadingsLog
+from phimesh.locate.results.sensing import ReadingsLog, sensing_of
 from phimesh.locate.tables.recordings import MAX_TAGS
 from tests.building import built_from
 
@@ -170,7 +169,6 @@ def test_the_terminal_names_a_tag_that_is_lost_while_another_is_not(tmp_path):
     record = Record(built_from(load(tmp_path, "time,sensor,value,tag\n0,b,1,blue\n1,b,2,red\n")))
     well = {"x": [2, 1.5], "sd": [0.1, 0.1], "lost": False, "doubt": []}
     tags = {"blue": well, "red": well | {"lost": True}}
-    record.scorer.phi[:] = 1
     own = {"offset": 0, "noise": 0.1, "suspect": None}
-    record.sensing.add_published("b", {**well, **own, "round": 9, "time": 0.4, "tags": tags})
-    assert view._warnings(record) == ["doubt: red (lost)"]
+    sensing_of(record).add_published("b", {**well, **own, "round": 9, "time": 0.4, "tags": tags})
+    assert sensing_of(record).status(["b"]) == ["doubt: red (lost)"]

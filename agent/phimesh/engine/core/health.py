@@ -24,6 +24,8 @@ class Health:
         self.incarnations: dict[str, int] = {}
         self.suspects: set[str] = set()
         """The peers whose status stands, but whose heartbeat has stopped."""
+        self.away: frozenset[str] = frozenset()
+        """In lockstep, the peers that the scenario has down in this round."""
         self.deaf: frozenset[str] = frozenset()
         self._clock = 0
         self._heard_at: dict[str, int] = {}
@@ -70,6 +72,8 @@ class Health:
     def can_receive(self, peer: str) -> bool:
         status = self.statuses.get(peer)
         if status is None or status.presence == "offline" or peer in self.suspects:
+            return False
+        if peer in self.away:
             return False
         return self.connected and self.name not in status.deaf and status.wiring == self.wiring
 

@@ -1,10 +1,10 @@
-"""What a kind of fault is. A fault is active from round `start` to just before `stop`."""
+"""What a kind of fault is."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Flag, auto
 from pathlib import Path
-from typing import Annotated, ClassVar, Self, TypeAlias
+from typing import Annotated, ClassVar, Protocol, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
@@ -13,6 +13,7 @@ from phimesh.engine.core.draws import Series, uniforms
 from phimesh.engine.core.messages import State
 from phimesh.engine.core.network import Link
 from phimesh.engine.core.sets import Constraint
+from phimesh.engine.faults.when import When
 from phimesh.engine.field_types import Count, Edge, Name, Section
 from phimesh.engine.wire.state import StateCodec
 
@@ -51,16 +52,36 @@ class Slowness:
 
 
 @dataclass(frozen=True)
-class Site:
-    """Where one fault acts. Its draws depend on the seed, its key, the place and the round."""
+class Stage:
+    """What the faults of one run need of its scenario."""
 
     seed: int
+    codec: StateCodec
+    folder: Path
+    end: float
+    """The number of rounds."""
+
+    def spot(self, key: str, place: str | Link) -> "Spot":
+        return Spot(self, key, place)
+
+
+@dataclass(frozen=True)
+class Spot:
+    """Where one fault acts. Its draws depend on the seed, its key, the place and the round."""
+
+    stage: Stage
     key: str
     place: str | Link
-    codec: StateCodec
 
     def uniforms(self) -> Series:
-        return uniforms(self.seed, ("fault", self.key, self.place))
+        return uniforms(self.stage.seed, ("fault", self.key, self.place))
+
+
+class Schedule(Protocol):
+    def active(self, t: int) -> bool: ...
+
+    def next_change(self, t: int) -> float:
+        """`active` does not change after round t and before this one."""
 
 
 @dataclass
@@ -114,6 +135,7 @@ class Fault(Section):
     kind: str
     start: Annotated[int, Field(ge=0)] = 0
     stop: Count | None = None
+    every: Count | None = None
 
     traits: ClassVar[Trait] = Trait(0)
 
@@ -121,10 +143,23 @@ class Fault(Section):
     def _ordered(self) -> Self:
         if self.stop is not None and self.stop <= self.start:
             raise ValueError(f"stop ({self.stop}) must come after start ({self.start})")
+        if self.every is None:
+            return self
+        if self.stop is None:
+            raise ValueError("every repeats the span from start to stop, so it needs a stop")
+        if self.every < (length := self.stop - self.start):
+            raise ValueError(
+                f"every ({self.every}) counts from one start to the next, so it must be at least "
+                f"the span's {length} rounds"
+            )
         return self
 
+    @property
+    def when(self) -> When:
+        return When(self.start, self.stop, self.every)
+
     def active(self, t: int) -> bool:
-        return self.start <= t and (self.stop is None or t < self.stop)
+        return self.when.active(t)
 
     def breaks_sums(self) -> bool:
         return Trait.LOSES_SUMS in self.traits or (not self.stop and Trait.HOLDS_UP in self.traits)
@@ -134,11 +169,11 @@ class Fault(Section):
         """Whether its nodes lie with plausible numbers, and so are not scored."""
         return False
 
-    def absent(self, t: int) -> bool:
-        """Whether its nodes are offline in round t, and have said so."""
-        return Trait.SAYS_GOODBYE in self.traits and self.active(t)
+    def absence(self, spot: Spot) -> Schedule | None:
+        """When it has a node that it touches offline, with a goodbye."""
+        return self.when if Trait.SAYS_GOODBYE in self.traits else None
 
-    def afflict(self, condition: Condition, site: Site) -> None:
+    def afflict(self, condition: Condition, spot: Spot) -> None:
         """Write into `condition` what it does to a node while it is active."""
 
     def leap_seconds(self) -> float:
@@ -162,14 +197,18 @@ class Fault(Section):
         return {key for key, value in self if not value and value == fields[key].default}
 
     def describe(self) -> str:
-        keys = self.model_dump(exclude={"kind", "start", "stop", *self.idle_keys()})
-        return " ".join([self.kind, *(f"{k}={v}".replace("'", "") for k, v in keys.items())])
+        left_out = {"kind", "start", "stop", "every", *self.idle_keys()}
+        words = [self.kind]
+        for key, value in self:
+            if key not in left_out:
+                words.append(f"{key}={getattr(value, '__name__', value)}".replace("'", ""))
+        return " ".join(words)
 
 
 class LinkFault(Fault):
     links: list[Edge] | None = None
 
-    def striker(self, site: Site) -> Strike:
+    def striker(self, spot: Spot) -> Strike:
         """What it does to each message of one link."""
         raise NotImplementedError
 

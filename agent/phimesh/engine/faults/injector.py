@@ -4,8 +4,6 @@ A node is given an injector only if it can have faults, and runs without one oth
 """
 
 import heapq
-import math
-from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from itertools import count
 
@@ -13,10 +11,10 @@ from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.messages import Refused, State
 from phimesh.engine.core.network import Link
 from phimesh.engine.core.oracle import Cost
-from phimesh.engine.faults.base import Condition, Fate, Fault, Site, Trait
+from phimesh.engine.faults.base import Condition, Fate, Fault, Stage, Trait
 from phimesh.engine.faults.links import Channel
 from phimesh.engine.faults.sensors import FaultyCost
-from phimesh.engine.wire.state import StateCodec
+from phimesh.engine.faults.timetable import Timetable
 
 MAX_DELAYED_MESSAGES = 20_000
 
@@ -27,25 +25,21 @@ class Injector:
     def __init__(
         self,
         node: str,
-        seed: int,
         scheduled: Mapping[str, Fault],
         delivery: Mapping[Link, float],
-        codec: StateCodec,
+        stage: Stage,
     ) -> None:
         self.active: dict[str, Fault] = {}
         self.condition = Condition()
         self.clock_offset = 0.0
         """The seconds by which the node's clock has leapt."""
         self._node = node
-        self._seed = seed
         self._delivery = delivery
-        self._codec = codec
-        self._scheduled = {key: fault for key, fault in scheduled.items() if fault.touches(node)}
+        self._stage = stage
+        self._timetable = Timetable(node, scheduled, stage)
         self._injected: dict[str, Fault] = {}
-        edges = {t for fault in self._scheduled.values() for t in (fault.start, fault.stop)}
-        self._edges = [-math.inf, *sorted(t for t in edges if t is not None), math.inf]
         self._steady = (0.0, 0.0)  # the rounds over which nothing changes
-        self._started: set[str] = set()
+        self._started: dict[str, int] = {}  # each fault's latest span, as its `When.shift`
         self._cost: FaultyCost | None = None
         self._channels: dict[str, Channel] = {}
         self._delayed: list[tuple[int, int, str, State, Array | None]] = []
@@ -53,7 +47,7 @@ class Injector:
 
     def wrap(self, cost: Cost) -> Cost:
         """The node's cost, behind its sensor faults."""
-        self._cost = FaultyCost(cost, self._node, self._seed)
+        self._cost = FaultyCost(cost, self._node, self._stage.seed)
         return self._cost
 
     def inject(self, key: str, fault: Fault) -> None:
@@ -62,43 +56,41 @@ class Injector:
 
     def clear(self, key: str) -> None:
         self._injected.pop(key, None)
-        self._started.discard(key)
+        self._started.pop(key, None)
         self._steady = (0, 0)
 
     @property
     def next_change(self) -> float:
-        """The round in which the schedule next changes."""
+        """The schedule does not change before this round."""
         return self._steady[1]
 
     @property
     def holds_down_by_order(self) -> bool:
-        return self._condition_under(self._injected, 2**53).down  # these have no last round
+        return any(Trait.STOPS_NODES in fault.traits for fault in self._injected.values())
 
     def move_to(self, t: int) -> bool:
         """Bring the faults up to round t. Returns whether any may have changed."""
         if self._steady[0] <= t < self._steady[1]:
             return False
-        after = bisect_right(self._edges, t)
-        self._steady = self._edges[after - 1], self._edges[after]
-        self.active = {k: f for k, f in self._scheduled.items() if f.active(t)} | self._injected
-        self.condition = self._condition_under(self._scheduled | self._injected, t)
+        timetable = self._timetable
+        self._steady = t, timetable.next_change(t)
+        self.active = {k: f for k, f in timetable.faults.items() if f.active(t)} | self._injected
+        self.condition = self._condition_in(t)
         for key, fault in self.active.items():
-            if key not in self._started:
-                self._started.add(key)
+            if self._started.get(key, -1) < (shift := fault.when.shift(t)):
+                self._started[key] = shift
                 self.clock_offset += fault.leap_seconds()
         for target in (self._cost, *self._channels.values()):
             if target is not None:
                 target.expose(self.active)
         return True
 
-    def _condition_under(self, faults: Mapping[str, Fault], t: int) -> Condition:
+    def _condition_in(self, t: int) -> Condition:
         condition = Condition()
-        absent = False
-        for key, fault in faults.items():
-            absent |= fault.absent(t)
-            if fault.active(t):
-                fault.afflict(condition, Site(self._seed, key, self._node, self._codec))
-        if absent:
+        for key, fault in self.active.items():
+            fault.afflict(condition, self._stage.spot(key, self._node))
+        by_order = any(Trait.SAYS_GOODBYE in fault.traits for fault in self._injected.values())
+        if by_order or self._timetable.is_absent(t):
             condition.down = True
             condition.mute = False
         return condition
@@ -113,7 +105,7 @@ class Injector:
         """What becomes of a message that has arrived. None means that it is untouched."""
         if (channel := self._channels.get(sender)) is None:
             link = sender, self._node
-            channel = Channel(link, self._seed, self._delivery.get(link, 1.0), self._codec)
+            channel = Channel(link, self._delivery.get(link, 1.0), self._stage)
             channel.expose(self.active)
             self._channels[sender] = channel
         return None if channel.clear else channel.carry(message)

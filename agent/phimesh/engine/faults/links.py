@@ -5,19 +5,17 @@ from collections.abc import Mapping
 from phimesh.engine.core.draws import uniforms
 from phimesh.engine.core.messages import State
 from phimesh.engine.core.network import Link
-from phimesh.engine.faults.base import Fate, Fault, LinkFault, Site, Strike
-from phimesh.engine.wire.state import StateCodec
+from phimesh.engine.faults.base import Fate, Fault, LinkFault, Stage, Strike
 
 
 class Channel:
     """Decides each message's fate. The draws depend on the seed, the link and the round alone."""
 
-    def __init__(self, link: Link, seed: int, delivery: float, codec: StateCodec) -> None:
+    def __init__(self, link: Link, delivery: float, stage: Stage) -> None:
         self._link = link
-        self._seed = seed
         self._delivery = delivery
-        self._codec = codec
-        self._radio = uniforms(seed, ("delivery", link))
+        self._stage = stage
+        self._radio = uniforms(stage.seed, ("delivery", link))
         self._strikes: dict[str, tuple[Fault, Strike]] = {}
         self.clear = delivery >= 1
         """Whether every message gets through untouched."""
@@ -30,8 +28,8 @@ class Channel:
             if key in before and before[key][0] is fault:
                 self._strikes[key] = before[key]
             elif isinstance(fault, LinkFault) and fault.covers(self._link):
-                site = Site(self._seed, key, self._link, self._codec)
-                self._strikes[key] = fault, fault.striker(site)
+                spot = self._stage.spot(key, self._link)
+                self._strikes[key] = fault, fault.striker(spot)
         self.clear = self._delivery >= 1 and not self._strikes
 
     def carry(self, message: State) -> Fate:

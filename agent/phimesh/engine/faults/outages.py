@@ -1,5 +1,6 @@
 """`broker` faults made real, by stopping and starting a broker that is the launcher's own."""
 
+import heapq
 import logging
 import math
 from collections.abc import Mapping
@@ -24,14 +25,15 @@ class Outages:
         real = {k: f for k, f in faults.items() if broker and f.stop and type(f) is BrokerOutage}
         self.others = {key: fault for key, fault in faults.items() if key not in real}
         """The faults that are left to the nodes."""
-        self._pending = sorted(real.values(), key=lambda fault: fault.start)
+        self._spans = heapq.merge(*(fault.when.spans(math.inf) for fault in real.values()))
+        self._next = next(self._spans, None)
         self._broker = broker
         self._rate_hz = rate_hz
         self._back_at: float | None = None
 
     @property
     def next_start(self) -> float:
-        return self._pending[0].start if self._pending else math.inf
+        return math.inf if self._next is None else self._next[0]
 
     @property
     def under_way(self) -> bool:
@@ -41,10 +43,13 @@ class Outages:
         """The network has reached round t."""
         if self._broker is None:
             return
-        while self._pending and t >= self.next_start:
-            fault = self._pending.pop(0)
-            seconds = ((fault.stop or 0) - fault.start) / self._rate_hz
-            log.info("round %d: stopping the broker for %g s", fault.start, seconds)
+        # Once the nodes have finished t is infinite, and a fault that repeats has no last span.
+        while self._next is not None and self.next_start <= t < math.inf:
+            start, stop = self._next
+            assert stop is not None
+            self._next = next(self._spans, None)
+            seconds = (stop - start) / self._rate_hz
+            log.info("round %d: stopping the broker for %g s", start, seconds)
             self._broker.stop()
             self._back_at = max(self._back_at or 0, now + seconds)
         if self._back_at is not None and now >= self._back_at:

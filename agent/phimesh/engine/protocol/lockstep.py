@@ -9,15 +9,16 @@ import asyncio
 import logging
 import math
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import takewhile
 
 from phimesh.engine.core.messages import Refused, State
 from phimesh.engine.core.mixing import far_ahead
 from phimesh.engine.core.rounds import NEAR_ROUNDS, WITNESSES
-from phimesh.engine.protocol.absences import absences
+from phimesh.engine.protocol.absences import Absences
 from phimesh.engine.protocol.agent import NodeAgent
+from phimesh.engine.protocol.returns import Receiver
 
 log = logging.getLogger("phimesh")
 REPEAT_SECONDS = 1.0
@@ -32,7 +33,7 @@ YIELD_ROUNDS = 8
 
 @dataclass
 class _Sender:
-    is_down: Callable[[int], bool]
+    absences: Absences
     waiting: dict[int, State] = field(default_factory=dict)
     reached: int = -1
     incarnation: int | None = None
@@ -40,6 +41,9 @@ class _Sender:
     far_rounds: deque[int] = field(default_factory=lambda: deque(maxlen=WITNESSES))
     absent: bool = False
     due_back: bool = False
+
+    def is_down(self, t: int) -> bool:
+        return self.absences.is_down(t)
 
 
 class Lockstep:
@@ -49,9 +53,17 @@ class Lockstep:
         self._runner = agent.runner
         self._patience = max(scenario.spec.network.patience, 2 * REPEAT_SECONDS)
         self._peers = {
-            peer: _Sender(absences(scenario, peer))
+            peer: _Sender(Absences(scenario, peer))
             for peer in scenario.network.neighbours(agent.name)
         }
+        self._memory = agent.runner.node.health.limit_rounds
+        self._receivers = {
+            peer: Receiver(self._peers[peer].absences, self._memory)
+            for peer in scenario.network.out_neighbours(agent.name)
+            if self._peers[peer].absences.any
+        }
+        self._own = Absences(scenario, agent.name)
+        self._has_sent = False  # since it last came back
         self._holders = [one for one in agent.attachments if one.holds_rounds]
         self._senders = {p: self._peers[p] for p in scenario.network.in_neighbours(agent.name)}
         self._heard_in = partial(scenario.network.in_neighbours, agent.name)
@@ -149,7 +161,10 @@ class Lockstep:
             if runner.condition.down:
                 await self._sit_out()
                 continue
+            if self._receivers:
+                await self._await_receivers(t)
             await agent.begin()
+            self._has_sent = True
             if self._missing(t):
                 await self._sleep()
                 if self._needed:
@@ -206,6 +221,33 @@ class Lockstep:
         while not self._agent.connection.connected:
             await self._sleep()
 
+    async def _await_receivers(self, t: int) -> None:
+        """Wait for those that are about to come back, or have just done so."""
+        agent = self._agent
+        health = self._runner.node.health
+        statuses = agent.presence.roster.latest
+        self._needed.clear()
+        since = agent.now()
+        repeated_at = since
+        for name in agent.scenario.network.out_neighbours(agent.name, t):
+            receiver = self._receivers.get(name)
+            while (
+                receiver and self._leader is None and not receiver.is_ready(t, statuses.get(name))
+            ):
+                now = agent.now()
+                if not agent.hears_broker(now):
+                    since = now
+                hangs = name in health.suspects and health.is_up(name)
+                if hangs or now - since > max(self._patience, RESPAWN_SECONDS):
+                    receiver.give_up(t)
+                    break
+                if self._has_sent and now - repeated_at >= REPEAT_SECONDS:
+                    repeated_at = now
+                    agent.repeat()
+                await self._sleep()
+        away = (name for name, one in self._receivers.items() if one.absences.is_down(t))
+        health.away = frozenset(away)
+
     def _missing(self, t: int) -> set[str]:
         self._needed.clear()
         for name in self._heard_in(t):
@@ -221,7 +263,8 @@ class Lockstep:
 
     async def _wait(self, t: int) -> None:
         agent = self._agent
-        since = repeated_at = agent.telemetry.begun_at
+        since = agent.telemetry.begun_at
+        repeated_at = since
         while self._needed and self._leader is None:
             now = agent.now()
             if not agent.hears_broker(now):  # then it is not the neighbours that are silent
@@ -267,6 +310,8 @@ class Lockstep:
         runner = self._runner
         injector = self._agent.injector
         assert injector is not None
+        self._has_sent = False
+        self._needed.clear()
         moved_at = agent.now()
         while runner.down and (t := runner.node.count.round) < agent.end:
             heard = max((sender.reached for sender in self._senders.values()), default=-1)
@@ -279,9 +324,41 @@ class Lockstep:
                 if alone or (injector.next_change >= agent.end and not frozen):
                     goal = min(injector.next_change, agent.end)
             if t < goal < math.inf:
-                self._hand_over(int(goal) - 1)
                 runner.node.count.round = int(goal)
+                if self._comes_back_in(int(goal)):
+                    await self._hear_out(int(goal))
+                self._overhear(int(goal) - 1)
                 moved_at = agent.now()
             else:
                 await self._sleep()
             agent.prepare()
+
+    def _comes_back_in(self, t: int) -> bool:
+        injector = self._agent.injector
+        assert injector is not None
+        scheduled = self._own.is_down(t - 1) and not self._own.is_down(t)
+        return scheduled and t < self._agent.end and not injector.holds_down_by_order
+
+    async def _hear_out(self, back: int) -> None:
+        """Wait for the last message that each sender has sent while this node was down."""
+        agent = self._agent
+        since = agent.now()
+        backwards = range(back - 1, max(back - self._memory, 0) - 1, -1)
+        recent = list(takewhile(self._own.is_down, backwards))
+        for name, sender in self._senders.items():
+            sending = (t for t in recent if name in self._heard_in(t) and not sender.is_down(t))
+            last = next(sending, -1)
+            sender.due_back = any(map(sender.is_down, recent))
+            while sender.reached < last and not sender.absent:
+                now = agent.now()
+                if not agent.hears_broker(now):
+                    since = now
+                if now - max(since, sender.heard_at) > self._limit(name, now):
+                    break
+                await self._sleep()
+
+    def _overhear(self, t: int) -> None:
+        """Round by round, so that the last message to be heard is the simulator's."""
+        held = {sent for sender in self._senders.values() for sent in sender.waiting if sent <= t}
+        for sent in sorted(held):
+            self._hand_over(sent)

@@ -68,6 +68,8 @@ class Orders:
 
     def _inject(self, order: Order, t: int, now: float) -> bool:
         fault = parse_fault(order.fault).model_copy(update={"start": t, "stop": None})
+        if fault.every is not None:
+            raise InputError("every: an order cannot repeat. Put this fault in the scenario.")
         if flaw := self._scenario.flaw_in(fault, injected=True):
             raise InputError(flaw)
         if self._injector is None or not fault.touches(self._node):

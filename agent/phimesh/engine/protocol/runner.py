@@ -7,14 +7,16 @@ import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
+from phimesh.engine.core.acting import ActingCost
 from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.messages import Presence, Refused, State, Status
 from phimesh.engine.core.node import Node
 from phimesh.engine.core.oracle import Cost
 from phimesh.engine.faults.base import Condition, Fate, Fault, Occasion
 from phimesh.engine.faults.injector import Injector
+from phimesh.engine.protocol.absences import stage_of
 from phimesh.engine.scenario.model import BuiltScenario
 
 log = logging.getLogger("phimesh")
@@ -33,7 +35,7 @@ def injector_for(
         faults = scenario.faults
     if not (faults or takes_orders or scenario.network.delivery):
         return None
-    return Injector(node, scenario.spec.seed, faults, scenario.network.delivery, scenario.codec)
+    return Injector(node, faults, scenario.network.delivery, stage_of(scenario))
 
 
 class NodeRunner:
@@ -69,6 +71,7 @@ class NodeRunner:
                 self._config, setting=replace(self._config.setting, options=options)
             )
         cost = cost or scenario.problem.cost(scenario.network.index[name])
+        self._actor = cast(ActingCost, cost) if name in scenario.problem.owned else None
         self._cost = injector.wrap(cost) if injector else cost
         self._forgets = False
         self._folder = scenario.raw.folder
@@ -136,6 +139,8 @@ class NodeRunner:
     def begin(self) -> tuple[State, State]:
         """The node's state, and its broadcast. They differ only if a fault makes it lie."""
         self.counts["sent"] += 1
+        if self._actor is not None:  # so that the row and the message hold what was really applied
+            self.node.method.x = self._actor.act(self.node.count.round, self.node.method.x)
         if self.condition.lies:
             x = self.node.method.x.copy()
             message = self.node.begin(self._pretend)

@@ -64,6 +64,10 @@ class Timekeeper:
         if 0 < lead <= AGREEING_ROUNDS and not self._hurry:
             self._due = min(self._due, now - (lead - 1) * self._period)
 
+    def lateness(self, now: float) -> float:
+        """By how many seconds the round that has just been opened is overdue."""
+        return 0.0 if self._hurrying else max(now - (self._due - self._period), 0.0)
+
     def remaining(self, now: float) -> float:
         return 0.0 if self._hurrying else self._due - now
 

@@ -40,6 +40,8 @@ def build_config(
     method = _find_method(spec.method.name, folder)
     _check_fit(method, spec.method, problem, network)
     _check_set(spec, method, omega)
+    if not problem.owned:  # there a method asks for no values of its own
+        _check_smoothing(spec.method, method, omega)
     step, smoothing, shrink = _schedule(spec.method, method, omega, rounds)
     setting = Setting(
         constraint=omega,
@@ -144,6 +146,11 @@ def _offered_as(name: str) -> str:
 
 
 def _check_fit(method: type[Method], spec: MethodSpec, problem: Problem, network: Network) -> None:
+    if problem.owned and issubclass(method, BuiltInMethod) and not method.acts:
+        raise InputError(
+            f"method.name: {spec.name} needs the cost at points of its own choosing, and here it "
+            "is measured once a round, at the settings that were applied. Remove method.name."
+        )
     if method.needs_gradient and not problem.has_gradient:
         raise InputError(
             f"problem.gradient: {spec.name} needs a gradient. Give one, or use zeroth-order."
@@ -200,16 +207,18 @@ def _schedule(
             raise InputError('method.schedule: "theorem" needs a horizon. Set rounds.')
         shrink = 1 / math.sqrt(rounds + 1)
         return 1.0 if method.needs_gradient else 1 / omega.freedom, r * shrink, shrink
-    if (
-        method.uses_smoothing
-        and not method.needs_gradient
-        and spec.smoothing > r * spec.shrink * (1 + 1e-12)
-    ):
+    return spec.step, spec.smoothing, spec.shrink
+
+
+def _check_smoothing(spec: MethodSpec, method: type[Method], omega: Constraint) -> None:
+    if spec.schedule == "theorem" or method.needs_gradient or not method.uses_smoothing:
+        return
+    r = omega.inner_radius
+    if spec.smoothing > r * spec.shrink * (1 + 1e-12):
         raise InputError(
             f"method.smoothing: μ = {spec.smoothing:g} is too large for ξ = {spec.shrink:g}: "
             f"queries would leave Ω. Use at most {r * spec.shrink:g}, or raise method.shrink."
         )
-    return spec.step, spec.smoothing, spec.shrink
 
 
 def _options(method: type[Method], ground: MethodGround) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Graphs that never repeat: from the user's function, or from nodes that move."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
@@ -20,6 +21,7 @@ MAX_MOVING_NODES = 128
 # A walk is made in stretches of this length, so that any round is found at once.
 STRETCH = 30.0
 
+log = logging.getLogger("phimesh")
 T = TypeVar("T")
 
 
@@ -28,8 +30,19 @@ def from_graphs(
 ) -> MovingNetwork:
     known = set(nodes)
 
+    warned = False
+
     def read(graph: Any) -> list[Link]:
+        nonlocal warned
         pairs = with_link_lists(graph, "network.graphs.0")
+        if pairs is not graph:  # a networkx graph, whose edges may have a delivery
+            if not warned and any(len(pair) > 2 for pair in pairs):
+                warned = True
+                log.warning(
+                    "network.graphs: an edge's delivery is not used where a function gives the "
+                    'graphs. Lose the messages with a fault of the kind "python".'
+                )
+            pairs = [pair[:2] for pair in pairs]
         links = [(str(source), str(target)) for source, target in pairs]
         for node in sorted({node for link in links for node in link} - known):
             raise ValueError(f"it names the unknown node {node!r}. {suggest(node, nodes)}")

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
 
 from phimesh.engine.core import topologies
 from phimesh.engine.core.arrays import Array
@@ -22,6 +22,20 @@ MAX_LINKS = 1_000_000
 # Up to this size the default topology is complete, and past it exponential.
 SMALL_NETWORK = 8
 WALKING_SPEED = 0.1
+LINK_COLUMNS = "source", "target", "delivery"
+
+
+def _with_delivery(edge: Any, as_pair: ValidatorFunctionWrapHandler) -> Any:
+    """A whole number in the third place is more likely a third node, and is refused."""
+    if not (isinstance(edge, list) and len(edge) == 3 and isinstance(edge[2], float)):
+        return as_pair(edge)
+    if not 0 <= edge[2] <= 1:
+        raise ValueError(f"a link's delivery is {edge[2]}. Write a probability, from 0.0 to 1.0")
+    return [*as_pair(edge[:2]), edge[2]]
+
+
+_Edge: TypeAlias = Annotated[Edge, WrapValidator(_with_delivery), PlainSerializer(list)]
+"""[source, target], or [source, target, delivery]."""
 
 
 class NetworkSpec(Section):
@@ -30,7 +44,7 @@ class NetworkSpec(Section):
         | Annotated[list[Name], Field(min_length=1, max_length=MAX_NODES)]
         | None
     ) = None
-    graphs: Annotated[list[list[Edge]], Field(min_length=1, max_length=1000)] | Code | None = None
+    graphs: Annotated[list[list[_Edge]], Field(min_length=1, max_length=1000)] | Code | None = None
     links: str | None = None
     topology: Literal["ring", "complete", "exponential", "random", "radio"] | None = None
     degree: Annotated[int, Field(ge=1, le=MAX_NODES)] | None = None
@@ -62,7 +76,8 @@ def build_network(
     delivery = _read_links(existing(folder / spec.links, key), sensors) if spec.links else {}
     graphs: Sequence[Sequence[Link]] = [list(delivery)]
     if isinstance(spec.graphs, list):
-        graphs = [[(a, b) for a, b in graph] for graph in spec.graphs]
+        graphs = [[(edge[0], edge[1]) for edge in graph] for graph in spec.graphs]
+        delivery = _stated_delivery(spec.graphs)
     named = dict.fromkeys(node for graph in graphs for link in graph for node in link)
     nodes = _nodes(spec, list(sensors) or sorted(named, key=naturally))
     if spec.graphs is None and spec.links is None:
@@ -84,6 +99,19 @@ def build_network(
             f"from the rest: {listed(cut)}. {fix}."
         )
     return network
+
+
+def _stated_delivery(graphs: list[list[list[Any]]]) -> dict[Link, float]:
+    stated: dict[Link, float] = {}
+    for graph in graphs:
+        for source, target, *rest in graph:
+            delivery = rest[0] if rest else 1.0
+            if stated.setdefault((source, target), delivery) != delivery:
+                raise InputError(
+                    f"network.graphs: {source} → {target} has the delivery {delivery:g} in one "
+                    f"place, and {stated[source, target]:g} in another. Give it one."
+                )
+    return {link: delivery for link, delivery in stated.items() if delivery < 1}
 
 
 def _moving(
@@ -163,8 +191,12 @@ def positions_of(
     return generator(seed, "positions").random((len(nodes), 2))
 
 
+def links_table(path: Path) -> Table:
+    return Table(path, LINK_COLUMNS[:2], optional=LINK_COLUMNS[2:])
+
+
 def _read_links(path: Path, sensors: Mapping[str, Array]) -> dict[Link, float]:
-    table = Table(path, ["source", "target"])
+    table = links_table(path)
     table.is_name = lambda name: name in sensors or not name.startswith("# ")
     at = table.columns
     links = dict[Link, float]()

@@ -7,6 +7,7 @@ from phimesh.engine.errors import listed
 from phimesh.engine.faults.kinds import Trait
 from phimesh.engine.inputs.reach import uses_shared_generator
 from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.engine.scenario.networks import LINK_COLUMNS, links_table
 from phimesh.lab.advice.methods import method_advice
 from phimesh.lab.advice.seam import advisers_of
 from phimesh.optimise.problems.python import Python
@@ -29,6 +30,9 @@ def advice(scenario: BuiltScenario) -> Iterator[str]:
             yield f"faults.{k}: starts after the last round."
     if spec.method.options and scenario.config.built_in:
         yield f"method.options: {spec.method.name} ignores this table; it is for your own method."
+    if spec.network.links is not None:
+        table = links_table(scenario.raw.folder / spec.network.links)
+        yield from table.review(LINK_COLUMNS).warnings
     yield from method_advice(scenario)
     for adviser in advisers_of(scenario):
         yield from adviser.warnings(scenario)

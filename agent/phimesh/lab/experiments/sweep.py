@@ -25,6 +25,7 @@ from phimesh.lab.experiments.trials import Trial, TrialJob, jobs_for, trial_seed
 from phimesh.lab.results.intervals import interval
 from phimesh.lab.results.knowable import refuse_unknowable
 from phimesh.lab.results.scoring import known
+from phimesh.lab.results.unmodelled import unmodelled_kinds
 from phimesh.lab.results.verdicts import Verdicts, worst_of
 from phimesh.lab.sim.driver import horizon
 from phimesh.lab.sim.engines import engine_named
@@ -46,6 +47,8 @@ class Case:
     """The varied keys' values."""
     trials: list[Trial] = field(default_factory=list)
     expect: ExpectSpec = field(default_factory=ExpectSpec)
+    unmodelled: Sequence[str] = ()
+    """The kinds of its faults that the engine cannot model in full."""
 
     def figures(self) -> dict[str, dict[str, float | None]]:
         """Each figure's `mean` over all trials, and the `low` and `high` of its 95% interval."""
@@ -118,6 +121,8 @@ class Sweep:
         if scenario.spec.network.topology == "radio":  # drawn positions may leave a trial cut apart
             for seed in (trial_seed(scenario.spec.seed, k) for k in range(1, self._trials)):
                 replace(raw.having({"seed": seed}), origin=f"{raw.origin}, seed {seed}").build()
+        if engine == "rounds":
+            self.cases[case].unmodelled = unmodelled_kinds(scenario)
         self.identity.add(scenario)
         self._inputs.update(sources(scenario))
         self.advice |= dict.fromkeys(advice(scenario))

@@ -9,6 +9,7 @@ from phimesh.lab.experiments.sweep import Case
 from phimesh.lab.experiments.trials import CURVES
 from phimesh.lab.results.diagnosis import REASONS, diagnosis_in_words
 from phimesh.lab.results.folder import write_csv
+from phimesh.lab.results.unmodelled import unmodelled_in_words
 from phimesh.lab.results.verdicts import failed
 
 
@@ -42,9 +43,9 @@ def cost_failed(case: Case) -> int:
 
 
 def trial_notes(cases: Sequence[Case]) -> list[str]:
-    """What a reader must be told, if the cost failed or the limits were unmet in any trial."""
+    """What a reader must be told of the trials, besides their figures."""
     trials = [trial for case in cases for trial in case.trials]
-    notes = []
+    notes = unmodelled_in_words(sorted({kind for case in cases for kind in case.unmodelled}))
     if count := sum(map(cost_failed, cases)):
         first = next((f" The first: {t.cost_error}" for t in trials if t.cost_error), "")
         zeroed = any(t.cost_failures and not t.skips_failed_values for t in trials)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phimesh.lab.results.seam import chapters_of
+from phimesh.lab.results.spans import when_of
 from phimesh.lab.results.stored_run import StoredRun
 from phimesh.lab.results.style import COLOURS, Plate, legend, line, log_scale, panels, shortened
 
@@ -16,6 +18,8 @@ MAX_COORDINATES = 6
 MAX_GRAPHS = 4
 MAX_ARROWS = 200
 MAX_LINES = 5000
+MAX_SHADES = 20_000
+SHADE: Any = {"color": "#C0392B", "alpha": 0.1, "linewidth": 0, "label": " fault active"}
 TRUTH: Any = {"color": "black", "linewidth": 1.8, "zorder": 5}
 
 
@@ -44,10 +48,15 @@ def finish_over_time(run: StoredRun, figure: Figure, axes: Sequence[Axes]) -> No
     """Shade each fault's span, label the time axis and add the legend."""
     rate_hz = run.summary["rate_hz"]
     end = run.summary["rounds"]
+    shades = [
+        (start / rate_hz, (min(stop or end, end) - start) / rate_hz)
+        for fault in run.summary["faults"]
+        for start, stop in islice(when_of(fault).spans(end), MAX_SHADES)
+    ]
     for one in axes:
-        for fault in run.summary["faults"]:
-            span = fault["start"] / rate_hz, min(fault["stop"] or end, end) / rate_hz
-            one.axvspan(*span, color="#C0392B", alpha=0.1, linewidth=0, label=" fault active")
+        if shades:
+            whole_height = one.get_xaxis_transform()
+            one.broken_barh(shades, (0, 1), transform=whole_height, **SHADE)
         one.set_xmargin(0)
     axes[-1].set_xlabel(f"time (s), at {rate_hz:g} rounds a second")
     legend(figure, axes)

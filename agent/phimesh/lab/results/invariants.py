@@ -1,14 +1,15 @@
 """What must hold in every round, under any fault, as far as a run's rows can show it."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from phimesh.engine.core.arrays import Array, Mask, norm
-from phimesh.engine.faults.kinds import BY_KIND, Fault, Join, Trait
+from phimesh.engine.faults.kinds import Trait
+from phimesh.engine.faults.when import When
+from phimesh.engine.protocol.absences import Absences
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.results.diagnosis import RUNAWAY
 from phimesh.lab.results.rows import Block
@@ -23,12 +24,16 @@ MAX_GAPS = 10_000
 
 
 @dataclass(frozen=True)
-class Absence:
-    """The rounds in which a fault may keep these nodes from the record. None is every node."""
+class Excuse:
+    """When a fault may keep these nodes from the record. None is every node."""
 
-    start: float
-    stop: float
+    when: When
     nodes: frozenset[str] | None = None
+
+    def covers(self, node: str, first: int, last: int) -> bool:
+        """Whether it holds for the node in any of these rounds."""
+        touched = self.nodes is None or node in self.nodes
+        return touched and (self.when.active(first) or self.when.next_start(first) <= last)
 
 
 class Invariants:
@@ -87,11 +92,14 @@ class Invariants:
     def close(
         self,
         tallies: Mapping[str, Mapping[str, Any]],
-        absences: Iterable[Absence],
+        injected: Iterable[Excuse],
         end: int,
         rounds_per_second: float,
     ) -> list[str]:
-        """All findings, once the run has ended before round `end`."""
+        """All findings, once the run has ended before round `end`.
+
+        `injected` are the excuses that orders gave, beside those of the scenario's own faults.
+        """
         if not self.checked:
             return []
         for node, tally in tallies.items():
@@ -100,12 +108,16 @@ class Invariants:
                 self.report("diverged", f"node {node}: its method diverged, and started again")
             if failures.get("invariant"):
                 self.report("invariant", f"node {node}: its method reports a broken invariant")
-        grace = max(STALL_ROUNDS, STALL_SECONDS * rounds_per_second)
-        absences = list(absences)
+        grace = int(max(STALL_ROUNDS, STALL_SECONDS * rounds_per_second))
+        excuses = [*self._scheduled_excuses(), *injected]
 
         def excused(node: str, t: int) -> bool:
-            own = (a for a in absences if a.nodes is None or node in a.nodes)
-            return any(a.start - grace <= t <= a.stop + grace for a in own)
+            first = max(t - grace - 1, 0)
+            last = t + grace
+            if any(excuse.covers(node, first, last) for excuse in excuses):
+                return True
+            absences = Absences(self._scenario, node)
+            return any(map(absences.is_down, range(first, last + 1)))
 
         for node, first, back in self._gaps:
             if back - first > grace and not excused(node, first):
@@ -115,11 +127,8 @@ class Invariants:
                 self.report("dead", f"node {node} has no rounds from {last + 1} to the end")
         return list(self.findings.values())
 
-
-def absences(kind: str, start: int, stop: int | None, nodes: Iterable[str] = ()) -> list[Absence]:
-    """When a fault explains missing rows. With no `nodes`, it does so for all."""
-    named = frozenset(nodes) or None
-    end = math.inf if stop is None else stop
-    if (fault := BY_KIND.get(kind, Fault)) is Join:
-        return [Absence(0, start, named), *([Absence(end, math.inf, named)] if stop else [])]
-    return [Absence(start, end, named)] if Trait.SKIPS_ROUNDS in fault.traits else []
+    def _scheduled_excuses(self) -> Iterator[Excuse]:
+        """For the nodes that say goodbye, `Absences` knows the very rounds."""
+        for fault in self._scenario.spec.faults:
+            if Trait.SKIPS_ROUNDS in fault.traits and Trait.SAYS_GOODBYE not in fault.traits:
+                yield Excuse(fault.when, frozenset(fault.named_nodes()) or None)

@@ -8,6 +8,7 @@ from phimesh.engine.errors import listed
 from phimesh.lab.results.connectivity import LONG_ROUNDS
 from phimesh.lab.results.diagnosis import diagnosis_in_words as diagnosis_in_words
 from phimesh.lab.results.seam import chapters_of
+from phimesh.lab.results.unmodelled import unmodelled_in_words
 
 MAX_COORDINATES = 12
 DRAINED_FRACTION = 0.5
@@ -21,7 +22,7 @@ def solution_in_words(solution: Sequence[float]) -> str:
 
 def notes(summary: dict[str, Any]) -> list[str]:
     nodes = summary["nodes"]
-    said = []
+    said = unmodelled_in_words(summary.get("unmodelled", ()))
     total = summary["total_phi"]
     lost = (summary["messages"] or {}).get("lost")
     if summary["mixing"] == "plain" and total is not None and total < DRAINED_FRACTION * len(nodes):
@@ -36,7 +37,7 @@ def notes(summary: dict[str, Any]) -> list[str]:
             f"The graphs did not connect the nodes for {apart:,} rounds on end, so each part "
             "followed its own costs. Raise network.range, or add links."
         )
-    if any(re.match(r"lie .*mode=", fault["description"]) for fault in summary["faults"]):
+    if _had_liars(summary):
         cure = "" if summary["mixing"] == "trimmed" else ' mixing.kind = "trimmed" bears liars.'
         said.append(f"The nodes that lie are left out of the figures.{cure}")
     said += diagnosis_in_words(summary.get("diagnosis") or (), summary["method"])
@@ -67,3 +68,10 @@ def notes(summary: dict[str, Any]) -> list[str]:
     if diverged := summary.get("trials", {}).get("diverged"):
         said.append(f"{diverged} of the trials diverged. They are marked in trials.csv.")
     return said
+
+
+def _had_liars(summary: dict[str, Any]) -> bool:
+    if "liars" in summary:
+        return bool(summary["liars"])
+    # Before 0.5.0 nothing else told.
+    return any(re.match(r"lie .*mode=", fault["description"]) for fault in summary["faults"])

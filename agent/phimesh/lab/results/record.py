@@ -5,10 +5,9 @@ import io
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import asdict, dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.decision import Decision
 from phimesh.engine.core.messages import State
 from phimesh.engine.core.node import Node
-from phimesh.engine.faults.kinds import Fault, Join
+from phimesh.engine.faults.kinds import Join
 from phimesh.engine.problem.base import Truth
 from phimesh.engine.protocol.runner import NodeRunner
 from phimesh.engine.scenario.bundle import READINGS_FILE, packages_used, write_bundle
@@ -33,13 +32,16 @@ from phimesh.lab.results.folder import (
     write_csv,
     write_json,
 )
-from phimesh.lab.results.invariants import Invariants, absences
+from phimesh.lab.results.invariants import Excuse, Invariants
 from phimesh.lab.results.knowable import refuse_unknowable
 from phimesh.lab.results.parts import parts_for
-from phimesh.lab.results.recovery import recoveries, slowest_recovery
+from phimesh.lab.results.recovery import slowest_recovery
 from phimesh.lab.results.rows import Assembler, Block
 from phimesh.lab.results.scoring import Scorer, known
 from phimesh.lab.results.seam import Part
+from phimesh.lab.results.spans import Span as Span
+from phimesh.lab.results.spans import span_rows
+from phimesh.lab.results.unmodelled import unmodelled_kinds
 from phimesh.lab.results.verdicts import judge
 
 RUN_FILES = "trajectory.csv", "series.csv", "summary.json", "network.json", "report.html"
@@ -47,21 +49,6 @@ MAX_SPANS = 2000
 MAX_JOINERS = 256
 _TALLIED = "readings", "queries", "failures", "missed_ticks"
 _Part = TypeVar("_Part", bound=Part)
-
-
-@dataclass
-class Span:
-    """When a fault was active, in rounds."""
-
-    description: str
-    start: int
-    stop: int | None
-    observed: bool = False
-    """Whether it really happened, with nobody having asked phimesh for it."""
-
-    @classmethod
-    def of(cls, fault: Fault) -> Self:
-        return cls(fault.describe(), fault.start, fault.stop)
 
 
 class Record:
@@ -153,6 +140,10 @@ class Record:
     def add_block(self, block: Block, truth: Truth | None = None) -> None:
         """Take whole rounds. Rows of these or earlier rounds are dropped from now on."""
         self._assembler.released = max(self._assembler.released, int(block.rounds[-1]) + 1)
+        if owned := self.scenario.problem.owned:
+            usual = self.scenario.problem.start
+            start = self.scenario.config.setting.start if usual is None else usual
+            block = block.as_applied(owned, start)
         honest = self._without_liars(block)
         self.scorer.add(block, truth, honest)
         self.connectivity.advance(*block.rounds[[0, -1]].tolist())
@@ -182,9 +173,10 @@ class Record:
         x = block.x.copy()
         for key, nodes in self.liars.items():
             span = self.spans[key]
-            rows = (block.rounds >= span.start) & (block.rounds < (span.stop or np.inf))
+            rows = span.when.active_in(block.rounds)
             where = np.outer(rows, [node in nodes for node in self.nodes])
-            phi[where] = x[where] = np.nan
+            phi[where] = np.nan
+            x[where] = np.nan
         return Block(block.rounds, phi, x)
 
     def rewind(self) -> None:
@@ -252,12 +244,15 @@ class Record:
             "messages": _messages(list(tallies.values())),
             "skipped_readings": _skipped(tallies.values()),
             "faults": self._faults(),
+            "liars": self._have_lied(),
             "disconnected_rounds": self.connectivity.longest if scenario.network.moves else None,
             "nodes": {
                 name: self._node(i, tallies.get(name, {})) for i, name in enumerate(self.nodes)
             },
             **extra,
         }
+        if extra.get("engine") == "rounds":
+            summary["unmodelled"] = unmodelled_kinds(scenario)
         for part in self.parts:
             summary |= part.summary()
         if self.folder is not None:
@@ -291,24 +286,20 @@ class Record:
         for part in self.parts:
             for kind, text in part.findings(tallies):
                 self.invariants.report(kind, text)
-        faults = self.scenario.spec.faults
-        excuses = [a for f in faults for a in absences(f.kind, f.start, f.stop, f.named_nodes())]
-        for span in list(self.spans.values())[len(faults) :]:
-            if not span.observed:
-                excuses += absences(span.description.partition(" ")[0], span.start, span.stop)
+        injected = list(self.spans.values())[len(self.scenario.spec.faults) :]
+        excuses = [Excuse(span.when) for span in injected if span.excuses_missing_rows]
         return self.invariants.close(tallies, excuses, self.scorer.rounds, real_speed or 0.0)
 
     def _faults(self) -> list[dict[str, Any]]:
-        spans = [span for span in self.spans.values() if span.start < self.scorer.rounds]
         series = dict(zip(self.scorer.columns, self.scorer.series.rows.T, strict=True))
         error = series["worst_error"]
-        rate_hz = self.scenario.spec.rate_hz
         trouble = error if np.isfinite(error).any() else series["consensus_error"]
-        taken = recoveries(series["round"], trouble, [(span.start, span.stop) for span in spans])
-        return [
-            {**asdict(span), "recovery_seconds": None if rounds is None else rounds / rate_hz}
-            for span, rounds in zip(spans, taken, strict=True)
-        ]
+        rate_hz = self.scenario.spec.rate_hz
+        return span_rows(self.spans.values(), series["round"], trouble, self.scorer.rounds, rate_hz)
+
+    def _have_lied(self) -> list[str]:
+        begun = (key for key in self.liars if self.spans[key].start < self.scorer.rounds)
+        return sorted({node for key in begun for node in self.liars[key]})
 
     def _node(self, i: int, tally: Mapping[str, Any]) -> dict[str, Any]:
         scorer = self.scorer

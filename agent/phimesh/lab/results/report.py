@@ -11,6 +11,7 @@ from phimesh.lab.results.notes import notes, solution_in_words
 from phimesh.lab.results.page import Page
 from phimesh.lab.results.recovery import recovery_in_words
 from phimesh.lab.results.seam import Tables, chapters_of
+from phimesh.lab.results.spans import fault_in_words
 from phimesh.lab.results.stored import load_run
 from phimesh.lab.results.stored_run import StoredRun
 from phimesh.lab.results.style import Plate, legend, line, log_scale, panels, shortened, styled
@@ -68,7 +69,7 @@ def verdict_rows(verdicts: Verdicts) -> list[dict[str, object]]:
 def _outcome(summary: dict[str, Any]) -> dict[str, list[dict[str, object]]]:
     faults = [
         {
-            "fault": fault["description"] + " (it really happened)" * fault.get("observed", 0),
+            "fault": fault_in_words(fault),
             "from round": fault["start"],
             "to round": "the end" if fault["stop"] is None else fault["stop"],
             "time to recover": recovery_in_words(fault, summary["rounds"]),

@@ -1,6 +1,6 @@
 """Rows that arrive in any order, sorted into blocks of whole rounds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +28,17 @@ class Block:
 
     def select(self, keep: Mask | slice) -> "Block":
         return Block(self.rounds[keep], self.phi[keep], self.x[keep])
+
+    def as_applied(self, owned: Mapping[str, Integers], start: Array) -> "Block":
+        """Each row with every coordinate from its owner, or from `start` while that is down.
+
+        `owned` is in the order of the nodes.
+        """
+        live = self.live
+        x = np.tile(start, (len(self), 1))
+        for i, own in enumerate(owned.values()):
+            x[np.ix_(live[:, i], own)] = self.x[live[:, i], i][:, own]
+        return Block(self.rounds, self.phi, np.where(live[..., None], x[:, None], np.nan))
 
     def lines(self, names: Sequence[str], rate_hz: float) -> str:
         """Its rows of trajectory.csv. `names` are already quoted."""

@@ -18,6 +18,8 @@ from phimesh.engine.core.node import Node
 from phimesh.engine.errors import RunError, describe, named
 from phimesh.engine.faults.kinds import Crash, Fault, Freeze, Join
 from phimesh.engine.faults.outages import Outages
+from phimesh.engine.faults.timetable import Timetable
+from phimesh.engine.protocol.absences import stage_of
 from phimesh.engine.protocol.flow_control import RoundLimit
 from phimesh.engine.protocol.liveness import Liveness
 from phimesh.engine.protocol.model import model_of
@@ -57,8 +59,9 @@ class _Seat:
     """One node, through all of its lives."""
 
     name: str
-    freezes: list[Fault]
-    losses: list[Fault]  # the faults under which it has no process
+    freezes: Timetable
+    losses: Timetable  # of the faults under which it has no process
+    end: int
     process: Process | None = None
     limit: RoundLimit = field(default_factory=lambda: RoundLimit(0))
     past: dict[str, Any] | None = None
@@ -67,13 +70,24 @@ class _Seat:
     left_at: float = 0.0
     back: float | None = None
 
-    def leave(self, t: int, now: float, is_away: Callable[[Fault, int], bool]) -> None:
-        faults = [*self.freezes, *self.losses]
-        edges = sorted({edge for f in faults for edge in (f.start, f.stop) if edge and edge > t})
-        returns = (edge for edge in edges if not any(is_away(f, edge) for f in faults))
+    def is_frozen(self, t: int) -> bool:
+        return any(fault.active(t) for fault in self.freezes.faults.values())
+
+    def freeze(self, t: int, now: float) -> None:
+        self._leave(t, now, self.freezes, self.is_frozen)
+
+    def vanish(self, t: int, now: float) -> None:
+        self._leave(t, now, self.losses, self.losses.is_absent)
+
+    def _leave(
+        self, t: int, now: float, timetable: Timetable, is_away: Callable[[int], bool]
+    ) -> None:
         self.left = t
         self.left_at = now
-        self.back = next(returns, math.inf)
+        back = timetable.next_change(t)
+        while back < self.end and is_away(int(back)):
+            back = timetable.next_change(int(back))
+        self.back = back
 
     def tally(self) -> dict[str, Any]:
         return (
@@ -87,13 +101,15 @@ class _FreezeAt(RoundLimit):
     def __init__(self, seat: _Seat, limit: float) -> None:
         self._seat = seat
         self._common = RoundLimit(limit)
-        self._ahead = sorted(seat.freezes, key=lambda fault: fault.start)
+        self._next_freeze: float = min(
+            (fault.start for fault in seat.freezes.faults.values()), default=math.inf
+        )
         self.move(limit)
 
     def move(self, limit: float) -> None:
         if limit != self._common.limit:
             self._common.move(limit)
-        self.limit = min(limit, self._ahead[0].start) if self._ahead else limit
+        self.limit = min(limit, self._next_freeze)
 
     async def admit(self, t: int) -> None:
         await self._common.admit(t)
@@ -101,13 +117,14 @@ class _FreezeAt(RoundLimit):
         process = self._seat.process
         if process is None or not process.agent.presence.running:
             return
-        due = [fault for fault in self._ahead if fault.active(t)]
-        if due:
-            seat.leave(t, process.wall(), lambda f, t: isinstance(f, Freeze) and f.active(t))
+        if t < self._next_freeze:
+            return
+        if seat.is_frozen(t):
+            seat.freeze(t, process.wall())
             process.freeze()
             await process.sleep(0)
         # It may have to make up the rounds that it missed, and is not frozen in them again.
-        self._ahead = [f for f in self._ahead if f.start > t]
+        self._next_freeze = min(f.when.next_start(t) for f in seat.freezes.faults.values())
         self.move(self._common.limit)
 
 
@@ -125,12 +142,18 @@ class _Launcher:
         self._rows = Rows(scenario.problem.dimension)
         self._limit: float = 0
         self._patience = Liveness.of(scenario).lease
-        self._front = self._progress = self._moved_at = 0.0
+        self._front = 0.0
+        self._progress = 0.0
+        self._moved_at = 0.0
 
-        def own(name: str, *kinds: type[Fault]) -> list[Fault]:
-            return [f for f in scenario.spec.faults if isinstance(f, kinds) and f.touches(name)]
+        def own(name: str, *kinds: type[Fault]) -> Timetable:
+            faults = {k: f for k, f in scenario.faults.items() if isinstance(f, kinds)}
+            return Timetable(name, faults, stage_of(scenario))
 
-        self._seats = [_Seat(n, own(n, Freeze), own(n, Crash, Join)) for n in scenario.nodes]
+        self._seats = [
+            _Seat(name, own(name, Freeze), own(name, Crash, Join), self._end)
+            for name in scenario.nodes
+        ]
 
     async def run(self, proceed: Callable[[], bool]) -> Tallies:
         work = []
@@ -155,7 +178,7 @@ class _Launcher:
         await self._steer(proceed)
 
     async def _start(self) -> None:
-        absent = [seat for seat in self._seats if any(f.absent(0) for f in seat.losses)]
+        absent = [seat for seat in self._seats if seat.losses.is_absent(0)]
         for seat in self._seats:
             if seat not in absent:
                 self._spawn(seat, None)
@@ -164,7 +187,7 @@ class _Launcher:
                 break
             await asyncio.sleep(LOCKSTEP_POLL_SECONDS)
         for seat in absent:
-            seat.leave(0, self._now(), lambda fault, t: fault.absent(t))
+            seat.vanish(0, self._now())
 
     def _spawn(self, seat: _Seat, crashed_at: float | None) -> None:
         seat.limit = _FreezeAt(seat, self._limit)
@@ -181,7 +204,7 @@ class _Launcher:
         self._record.follow(seat.process.agent.runner)
 
     def _note(self, seat: _Seat, node: Node, message: State) -> None:
-        if seat.freezes and any(fault.active(message.round) for fault in seat.freezes):
+        if seat.is_frozen(message.round):
             return  # it is making up a round that the network has left behind
         self._rows.add(self._scenario.network.index[seat.name], message)
         self._record.watch(node, message)
@@ -192,7 +215,7 @@ class _Launcher:
         t = seat.process.agent.runner.node.count.round
         seat.past = seat.tally()
         seat.process = None
-        seat.leave(t, self._now(), lambda fault, t: fault.absent(t))
+        seat.vanish(t, self._now())
         raise Killed
 
     def _running(self) -> list[Process]:
@@ -248,7 +271,9 @@ class _Launcher:
             self._progress = progress
             self._moved_at = now
         still = now - self._moved_at
-        lead = LEAD_ROUNDS + clocked * LEAD_SECONDS * self._rate_hz
+        lead: float = LEAD_ROUNDS
+        if clocked:
+            lead += LEAD_SECONDS * self._rate_hz
         for seat in away:
             assert seat.back is not None
             if seat.process is not None:

@@ -1,6 +1,7 @@
 """The round-by-round simulator: the nodes with no agents, broker or waiting between them.
 
-Messages and statuses arrive at once.
+Messages and statuses arrive at once. Only the news of a crash or a restart, where the nodes tick
+on their clocks, comes too late for the round that the neighbours are beginning.
 """
 
 from collections.abc import Callable, Iterable
@@ -127,13 +128,13 @@ class Simulation:
         return self._seconds + (runner.injector.clock_offset if runner.injector else 0.0)
 
     def _exchange(self, running: list[NodeRunner]) -> None:
-        self._announce()
+        late_news = self._announce()
         encode = self._scenario.codec.encode
         begun = [runner.begin() for runner in running]
+        for name in late_news:
+            self._tell(name)
         for runner, (state, message) in zip(running, begun, strict=True):
             self._observe(runner, state)
-            if self._model is not None:
-                self._model.act(runner.name, state)
             if runner.node.health.connected:
                 runner.counts["sent_bytes"] += len(encode(message))
             for receiver in self._receivers(runner.name, message.round):
@@ -150,17 +151,32 @@ class Simulation:
         peers = scenario.nodes if scenario.wiring else scenario.network.neighbours(name)
         return (self.runners[peer] for peer in peers if peer != name)
 
-    def _announce(self) -> None:
+    def _announce(self) -> list[str]:
+        """Returns the nodes whose new status is still on its way."""
         if self._scenario.spec.faults:
             self._watch_heartbeats()
         if self._scenario.wiring is not None:
             self._rewire()
+        late_news = []
         for name, runner in self.runners.items():
-            status = runner.status()
-            if status is not self._announced.get(name):
-                self._announced[name] = status
-                for peer in self._watchers(name):
-                    peer.node.health.learn(name, status)
+            if runner.status() is self._announced.get(name):
+                continue
+            if self._scenario.clocked and self._has_died_or_restarted(runner):
+                late_news.append(name)
+            else:
+                self._tell(name)
+        return late_news
+
+    def _has_died_or_restarted(self, runner: NodeRunner) -> bool:
+        if (known := self._announced.get(runner.name)) is None:
+            return False
+        return runner.condition.forgets or known.incarnation != runner.node.incarnation
+
+    def _tell(self, name: str) -> None:
+        status = self.runners[name].status()
+        self._announced[name] = status
+        for peer in self._watchers(name):
+            peer.node.health.learn(name, status)
 
     def _watch_heartbeats(self) -> None:
         for name, runner in self.runners.items():

@@ -20,12 +20,13 @@ from phimesh.engine.faults.kinds.loss import Loss as Loss
 from phimesh.engine.faults.kinds.noise import LinkNoise as LinkNoise
 from phimesh.engine.faults.kinds.partition import Partition as Partition
 from phimesh.engine.faults.kinds.pause import Pause as Pause
+from phimesh.engine.faults.kinds.python import UserFault as UserFault
 from phimesh.engine.faults.kinds.sensor import Sensor as Sensor
 from phimesh.engine.faults.kinds.uplink import Uplink as Uplink
 
 _OnLinks: TypeAlias = Loss | Delay | Duplicate | Garbage | LinkNoise | Partition
 _OnNodes: TypeAlias = Crash | Pause | Freeze | Join | Lie | ClockSkew | Sensor | Uplink
-_Kinds: TypeAlias = _OnLinks | _OnNodes | BrokerOutage
+_Kinds: TypeAlias = _OnLinks | _OnNodes | BrokerOutage | UserFault
 AnyFault: TypeAlias = Annotated[_Kinds, Field(discriminator="kind")]
 BY_KIND: dict[str, type[Fault]] = {
     get_args(kind.model_fields["kind"].annotation)[0]: kind for kind in get_args(_Kinds)

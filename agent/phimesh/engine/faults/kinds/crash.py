@@ -1,6 +1,6 @@
 from typing import Literal
 
-from phimesh.engine.faults.base import Condition, NodeFault, Site, Trait
+from phimesh.engine.faults.base import Condition, NodeFault, Spot, Trait
 from phimesh.engine.faults.kinds.pause import Pause
 
 
@@ -10,5 +10,5 @@ class Crash(NodeFault):
     kind: Literal["crash"]
     traits = Pause.traits | Trait.LOSES_SUMS | Trait.LOSES_MESSAGES
 
-    def afflict(self, condition: Condition, site: Site) -> None:
+    def afflict(self, condition: Condition, spot: Spot) -> None:
         condition.forgets = True

@@ -1,6 +1,6 @@
 from typing import Literal
 
-from phimesh.engine.faults.base import Condition, NodeFault, Site, Trait
+from phimesh.engine.faults.base import Condition, NodeFault, Spot, Trait
 
 
 class Freeze(NodeFault):
@@ -9,5 +9,6 @@ class Freeze(NodeFault):
     kind: Literal["freeze"]
     traits = Trait.STOPS_NODES | Trait.SKIPS_ROUNDS | Trait.LOSES_SUMS
 
-    def afflict(self, condition: Condition, site: Site) -> None:
-        condition.down = condition.mute = True
+    def afflict(self, condition: Condition, spot: Spot) -> None:
+        condition.down = True
+        condition.mute = True

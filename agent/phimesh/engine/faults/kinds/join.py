@@ -1,8 +1,9 @@
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from phimesh.engine.faults.base import NodeFault, ScenarioFacts, Trait
+from phimesh.engine.faults.base import NodeFault, ScenarioFacts, Schedule, Spot, Trait
 from phimesh.engine.field_types import Name
 
 
@@ -13,8 +14,8 @@ class Join(NodeFault):
     nodes: Annotated[list[Name], Field(min_length=1)]
     traits = Trait.LOSES_SUMS
 
-    def absent(self, t: int) -> bool:
-        return not self.active(t)
+    def absence(self, spot: Spot) -> Schedule:
+        return _Otherwise(self.when)
 
     def flaw(self, facts: ScenarioFacts) -> str | None:
         if facts.injected:
@@ -22,3 +23,14 @@ class Join(NodeFault):
         if facts.rewires:
             return None
         return "a node can join only a network that rewires. Set network.rewire = true."
+
+
+@dataclass(frozen=True)
+class _Otherwise:
+    when: Schedule
+
+    def active(self, t: int) -> bool:
+        return not self.when.active(t)
+
+    def next_change(self, t: int) -> float:
+        return self.when.next_change(t)

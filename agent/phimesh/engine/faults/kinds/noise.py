@@ -2,7 +2,7 @@ from typing import Literal
 
 from phimesh.engine.core.draws import normals
 from phimesh.engine.core.messages import State
-from phimesh.engine.faults.base import Fate, LinkFault, ScenarioFacts, Site, Strike, Trait
+from phimesh.engine.faults.base import Fate, LinkFault, ScenarioFacts, Spot, Strike, Trait
 from phimesh.engine.field_types import NonNegative
 
 
@@ -18,8 +18,10 @@ class LinkNoise(LinkFault):
             return None
         return "this method mixes no decision to put noise on. Use a sensor fault."
 
-    def striker(self, site: Site) -> Strike:
-        draws = normals(site.seed, ("fault", site.key, site.place), site.codec.dimension)
+    def striker(self, spot: Spot) -> Strike:
+        draws = normals(
+            spot.stage.seed, ("fault", spot.key, spot.place), spot.stage.codec.dimension
+        )
 
         def strike(message: State, fate: Fate) -> None:
             noise = self.sd * draws[message.round]

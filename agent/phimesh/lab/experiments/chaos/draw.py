@@ -126,7 +126,7 @@ DRAWERS = {
 }
 
 
-def _fault(dice: Dice, kind: str) -> Keys:
+def draw_fault(dice: Dice, kind: str) -> Keys:
     keys = {"kind": kind, **dice.span(), **DRAWERS[kind].keys(dice)}
     return {key: value for key, value in keys.items() if value is not None}
 
@@ -167,7 +167,7 @@ def _crash_across(kind: str) -> Callable[[Dice], list[Keys]]:
     """A crash that begins or ends while another fault keeps the news from getting round."""
 
     def draw(dice: Dice) -> list[Keys]:
-        other = _fault(dice, kind)
+        other = draw_fault(dice, kind)
         edge = dice.between(other["start"], other["stop"])
         length = dice.span(0.3)
         reach = (length["stop"] - length["start"]) * dice.one_of((-1, 1))
@@ -192,7 +192,9 @@ COMBINATIONS = (
 def kinds_for(scenario: BuiltScenario) -> list[str]:
     """The kinds of fault that do something in this scenario."""
     dice = Dice(scenario, 0, range(MIN_STORM_ROUNDS))
-    samples = [_fault(dice, kind) for kind, drawer in DRAWERS.items() if drawer.applies(scenario)]
+    samples = [
+        draw_fault(dice, kind) for kind, drawer in DRAWERS.items() if drawer.applies(scenario)
+    ]
     faults = TypeAdapter(list[AnyFault]).validate_python(samples)
     return [fault.kind for fault in faults if not scenario.flaw_in(fault)]
 
@@ -228,7 +230,7 @@ def draw_schedule(scenario: BuiltScenario, seed: int, storm: range | None = None
     ]
     faults: list[Keys] = []
     for k in picks:
-        drawn = [_fault(dice, kinds[k])] if k < len(kinds) else hard[k - len(kinds)](dice)
+        drawn = [draw_fault(dice, kinds[k])] if k < len(kinds) else hard[k - len(kinds)](dice)
         # Two joins could name one node twice, or leave no node to begin with.
         if not (drawn[0]["kind"] == "join" and any(f["kind"] == "join" for f in faults)):
             faults += [fault for fault in drawn if fault not in faults]

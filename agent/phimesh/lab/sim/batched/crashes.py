@@ -20,7 +20,7 @@ class CrashingExchange(FaultyExchange):
         self._names = trials[0].nodes
         self._setting = method.setting
         self._crashes = [fault for fault in trials[0].spec.faults if isinstance(fault, Crash)]
-        self._changes = {t for crash in self._crashes for t in (crash.start, crash.stop)}
+        self._next_change = 0.0
         nodes = self._links.nodes
         self._born = np.zeros(nodes, np.int64)
         # The last decision that reached each node while it was down, and its round.
@@ -29,8 +29,9 @@ class CrashingExchange(FaultyExchange):
         self._knows_sender = np.ones(len(self._links), dtype=bool)
 
     def prepare(self, t: int, phi: Array) -> Array:
-        if t not in self._changes:
+        if t < self._next_change:
             return phi
+        self._next_change = min(crash.when.next_change(t) for crash in self._crashes)
         active = [crash for crash in self._crashes if crash.active(t)]
         self.up = np.array([not any(c.touches(node) for c in active) for node in self._names])
         before = self._running

@@ -45,6 +45,8 @@ class LinkFaults:
             lost |= self._radio[t][links] >= self._delivery[links]
         for fault, covered, draws, chance in self._faults:
             if not fault.active(t):
+                if isinstance(fault, Loss) and fault.every:  # each span begins a chain of its own
+                    chance[:] = fault.chance(None)
                 continue
             match fault:
                 case Partition():
