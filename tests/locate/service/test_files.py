@@ -5,15 +5,19 @@ import shutil
 import time
 from dataclasses import replace
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import phimesh
+from phimesh.deploy.service import Request
 from phimesh.locate.information import Information
+from phimesh.locate.rooms.lessons import Lesson
 from phimesh.locate.scenario import sensors_of
 from phimesh.locate.service import archive
 from phimesh.locate.service.archive import Archive
+from phimesh.locate.service.keeper import Keeper
 from phimesh.locate.service.state import SavedState, StateFile
 from phimesh.locate.tracking.setup import Measurement
 from tests.building import load_built
@@ -68,7 +72,7 @@ def test_the_first_format_opens():
     )
     node = tracker(built, state.memories(built)["Office"])
     assert node.estimates(["Office"], 0)[0].tags["phone:kim"].zone == "Office"
-    assert node.rooms.signal.map.fit.tags.keys() == {"phone:kim"}
+    assert node.rooms.signal.on_plan.map.fit.tags.keys() == {"phone:kim"}
 
 
 @pytest.mark.parametrize(
@@ -174,3 +178,18 @@ def test_what_a_service_of_0_4_0_wrote_opens_whole(tmp_path):
     day = next(folder.glob("readings-*.csv"))
     replay = load_built("home", {"problem.readings": str(day)}).problem
     assert sum(len(times) for times, _ in replay.recordings) == len(table(day))
+
+
+def test_a_lesson_is_on_the_disk_at_once_and_is_given_to_the_next_life(tmp_path, learnt):
+    built = learnt[0]
+    agents = [SimpleNamespace(name="door", runner=SimpleNamespace(node=SimpleNamespace()))]
+    agents[0].runner.node.method = tracker(built)
+    request = Request(None, tmp_path, None, 0)
+    keeper = Keeper(request)
+    keep = keeper.method_options(built)["door"]["keep_lessons"]
+    for work in keeper.work(built, agents):
+        work.close()
+    taught = Lesson(id="a", zone="Hall", time=1, seconds=5, levels={"door": [-60]})
+    for lesson in taught, Lesson(id="a", zone="Hall", time=2):  # and it is taken back
+        keep([lesson])
+        assert Keeper(request).method_options(built)["door"]["lessons"] == [lesson]

@@ -11,13 +11,14 @@ from phimesh.engine.inputs.names import slug
 from phimesh.engine.problem.live import LiveSpec, check_filters, device_from, load_decoder
 from phimesh.engine.wire.devices import ANY_TAG, Device, filled
 from phimesh.locate.tables.sensor_file import SensorRow
+from phimesh.locate.tracking.register import Globs
 
 
 def build_devices(
     live: LiveSpec,
     rows: Mapping[str, SensorRow],
     tags: Sequence[str],
-    discover: str | None,
+    discover: Globs,
     folder: Path,
 ) -> dict[str, Device]:
     decode = load_decoder(live, folder)
@@ -54,9 +55,7 @@ def _refuse_twins(devices: Mapping[str, Device]) -> None:
                 )
 
 
-def _check_tags(
-    topic: str | None, templates: str, tags: Sequence[str], discover: str | None
-) -> None:
+def _check_tags(topic: str | None, templates: str, tags: Sequence[str], discover: Globs) -> None:
     if "{tag}" in templates and not (tags or discover):
         raise InputError(
             "problem.tags: [problem.live] uses {tag}. List the tags' names, or set "

@@ -4,6 +4,7 @@ from phimesh.deploy.testbed.seam import Additions
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire.topics import of_node
 from phimesh.locate.live.device_status import status_topics
+from phimesh.locate.live.unlisted import Unlisted
 from phimesh.locate.scenario import has_site
 from phimesh.locate.site.home_assistant import PREFIX, identifier
 from phimesh.locate.topics import SITE, of_site
@@ -19,7 +20,7 @@ def additions(scenario: BuiltScenario) -> Additions:
     hear_statuses = [f"read {topic}" for topic in statuses]
     users = {}
     if scenario.problem.devices:
-        users["monitor"] = hear_statuses
+        users["monitor"] = hear_statuses + [f"read {topic}" for topic in Unlisted(scenario).topics]
         users["sensors"] = [f"write {topic}" for topic in statuses]
         users["home-assistant"] = [
             *(f"read {of_node(name, None, leaf)}" for leaf in ("status", *_STEADY)),

@@ -2,7 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from phimesh.deploy.estimate import as_estimate
@@ -13,6 +14,7 @@ from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.locate.advice.sensors import grave_flaws
 from phimesh.locate.information import Information
 from phimesh.locate.observe.readings import keep_hearing
+from phimesh.locate.rooms.lessons import Lesson, LessonBook
 from phimesh.locate.service.archive import Archive
 from phimesh.locate.service.state import SavedState, StateFile
 
@@ -30,6 +32,8 @@ class Keeper(Companion):
         self._archive = Archive(request.record, request.record_bytes) if request.record else None
         self._state: SavedState | None = None
         self._has_begun = False
+        self._book = LessonBook()
+        self._save_now: Callable[[], object] | None = None
 
     def check(self, scenario: BuiltScenario) -> None:
         origin = scenario.raw.origin
@@ -37,16 +41,29 @@ class Keeper(Companion):
             raise InputError("\n".join(f"{origin}: {flaw}" for flaw in flaws))
 
     def method_options(self, scenario: BuiltScenario) -> dict[str, dict[str, Any]]:
-        state = self._file.load() if self._file and not self._has_begun else self._state
+        state = self._state
+        if self._file and not self._has_begun:
+            state = self._file.load()
+            self._book = LessonBook(state.lessons if state else ())
         self._has_begun = True
         self._state = None  # the nodes have it now
         memories = state.memories(scenario) if state and scenario.estimate_stride else {}
         usual = next(iter(memories.values()), None)  # for a node that is new
-        return {node: {"memory": memories.get(node, usual)} for node in scenario.nodes}
+        taught = {"lessons": self._book.all(), "keep_lessons": self._keep_lessons}
+        return {node: {"memory": memories.get(node, usual), **taught} for node in scenario.nodes}
+
+    def _keep_lessons(self, lessons: list[Lesson]) -> None:
+        """A node calls this before it says that it has learnt, so a kill then loses nothing."""
+        before = _gist(self._book)
+        for lesson in lessons:
+            self._book.add(lesson)
+        if self._save_now and _gist(self._book) != before:
+            self._save_now()
 
     def work(self, scenario: BuiltScenario, agents: Sequence[NodeAgent]) -> list[Work]:
         work = []
         if self._file:
+            self._save_now = partial(self._save, scenario, agents)
             work.append(self._keep_saving(self._file, scenario, agents))
         if archive := self._archive:
             work.append(
@@ -55,6 +72,7 @@ class Keeper(Companion):
         return work
 
     def finish(self, scenario: BuiltScenario, agents: Sequence[NodeAgent]) -> None:
+        self._save_now = None
         self._state = self._save(scenario, agents)
 
     async def _keep_saving(
@@ -81,10 +99,15 @@ class Keeper(Companion):
         }
         if not memories:
             return None
-        state = SavedState.of(scenario, memories)
+        state = SavedState.of(scenario, memories, self._book.all())
         if self._file:
             self._file.save(state)
         return state
+
+
+def _gist(book: LessonBook) -> set[tuple[str, bool]]:
+    """Which lessons there are, and whether each stands. Nodes' versions of one differ little."""
+    return {(lesson.id, lesson.seconds > 0) for lesson in book.all()}
 
 
 def _news(scenario: BuiltScenario, agents: Sequence[NodeAgent]) -> object:

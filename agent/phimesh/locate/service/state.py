@@ -4,7 +4,7 @@ import json
 import logging
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import count
 from pathlib import Path
 from typing import Literal, Self
@@ -16,6 +16,7 @@ from phimesh.engine.errors import InputError
 from phimesh.engine.field_types import Number
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.locate.memory import Memory
+from phimesh.locate.rooms.lessons import Lesson
 from phimesh.locate.scenario import sensors_of
 
 log = logging.getLogger("phimesh")
@@ -33,10 +34,20 @@ class SavedState(BaseModel):
     sensors: dict[str, int]
     """A hash of each sensor's description."""
     nodes: dict[str, Memory]
+    lessons: list[Lesson] = []
+    """Every node has the same, so they are kept once."""
 
     @classmethod
-    def of(cls, scenario: BuiltScenario, nodes: Mapping[str, Memory]) -> Self:
-        return cls(format=1, saved=time.time(), sensors=_described(scenario), nodes=dict(nodes))
+    def of(
+        cls, scenario: BuiltScenario, nodes: Mapping[str, Memory], lessons: Iterable[Lesson] = ()
+    ) -> Self:
+        return cls(
+            format=1,
+            saved=time.time(),
+            sensors=_described(scenario),
+            nodes=dict(nodes),
+            lessons=list(lessons),
+        )
 
     def memories(self, scenario: BuiltScenario) -> dict[str, Memory]:
         """A sensor whose row has changed may have been moved, so its old readings are left out."""

@@ -369,16 +369,6 @@ def read_tracks(
     return {tag: (own[:, 1], own[:, 2:]) for tag, own in tables.items()}, Unused(remarks, warnings)
 
 
-Readings = Recorded
-
-
-def read_truth(
-    path: Path, dimension: int, time_unit: str | None = None
-) -> tuple[dict[str, Series], list[str]]:
-    tracks, unused = read_tracks(path, dimension, time_unit)
-    return tracks, [*unused.warnings, *unused.remarks]
-
-
 def _span(series: Sequence[Series]) -> tuple[float, float]:
     filled = [times for times, _ in series if len(times)]
     return min(float(times.min()) for times in filled), max(float(times.max()) for times in filled)
