@@ -5,13 +5,12 @@ It is public, so it has the fields of every application, and lies below them all
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phimesh.engine.core.arrays import Array
-from phimesh.engine.core.decision import Decision, DetailedDecision
+from phimesh.engine.core.decision import Decision, DetailedDecision, encoded
 
 SUSPICIONS = {
     "stuck": "it repeats one value",
@@ -36,8 +35,8 @@ class SensorState(NamedTuple):
     """How far that is from where the sensors file puts it."""
     displaced: bool = False
     """Whether that is surely a mistake, or a move."""
-    hears: list[str] | None = None
-    """The tags of which it has had a reading in the last 2 s. A lone target's name is empty."""
+    hears: dict[str, float] | None = None
+    """Its latest reading of each tag that it has read in the last 2 s."""
 
     def complaint(self) -> str:
         """Why it is a suspect, and by how much."""
@@ -59,12 +58,9 @@ class Place(NamedTuple):
     """When that last changed, on the scale of the estimate's `time`."""
 
 
-def _fields_of(part: str, names: Sequence[str]) -> list[Any]:
-    return [property(partial(_field, part, name)) for name in names]
-
-
-def _field(part: str, name: str, estimate: "Estimate") -> Any:
-    return getattr(getattr(estimate, part), name, None)
+def _field_of(part: str, name: str) -> Any:
+    """An attribute that is None while the part is."""
+    return property(lambda estimate: getattr(getattr(estimate, part), name, None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +91,22 @@ class Estimate(Decision):
     """When a discovered tag is forgotten unless it is heard again, on the scale of `time`."""
     discovers: bool = False
     """Whether tags are discovered, so that `tags` may be empty."""
+    _encoded: dict[str, bytes] = field(default_factory=dict, init=False, repr=False)
+    """A tag's JSON is made once for all the copies that `beside` makes."""
 
-    offset, noise, suspect, rate, age, residual, position, shift, displaced = _fields_of(
-        "sensor", SensorState._fields[:-1]
-    )
-    zone, zone_probability, floor, zone_since = _fields_of("place", Place._fields)
+    offset = _field_of("sensor", "offset")
+    noise = _field_of("sensor", "noise")
+    suspect = _field_of("sensor", "suspect")
+    rate = _field_of("sensor", "rate")
+    age = _field_of("sensor", "age")
+    residual = _field_of("sensor", "residual")
+    position = _field_of("sensor", "position")
+    shift = _field_of("sensor", "shift")
+    displaced = _field_of("sensor", "displaced")
+    zone = _field_of("place", "zone")
+    zone_probability = _field_of("place", "zone_probability")
+    floor = _field_of("place", "floor")
+    zone_since = _field_of("place", "zone_since")
 
     def by_tag(self, tags: Sequence[str]) -> list["Estimate"]:
         """What goes on each tag's own topic. With no tags, that is the whole estimate."""
@@ -114,31 +121,73 @@ class Estimate(Decision):
             for tag, x in zip(tags, self.x.reshape(len(tags), -1), strict=True)
         ]
 
+    def beside(self, sensor: SensorState) -> "Estimate":
+        """The same, as the node with this sensor reports it."""
+        own = object.__new__(Estimate)  # `replace` is ten times as slow, and there may be many tags
+        own.__dict__.update(self.__dict__, sensor=sensor)
+        if self.tags:
+            own.__dict__["tags"] = {tag: part.beside(sensor) for tag, part in self.tags.items()}
+        return own
+
     def to_json(self) -> dict[str, Any]:
         """The topic's payload, as plain data."""
-        named = {} if self.tag is None else {"tag": self.tag}
-        fields = named | super().to_json()
-        if self.details or self.sd is None:
-            return {**fields, **self.details}
-        fields |= self._trust()
-        if self.tag is None and self.sensor:
-            fields |= self.sensor._asdict()
-        if self.tags or self.discovers:
-            fields["tags"] = {t: {"x": e.x.tolist(), **e._trust()} for t, e in self.tags.items()}
+        fields = self._own_fields()
+        if self._is_tracked and (self.tags or self.discovers):
+            fields["tags"] = {tag: part._within_whole() for tag, part in self.tags.items()}
         return fields
+
+    def encode(self) -> bytes:
+        if not self._is_tracked:
+            return super().encode()
+        if self.tags or self.discovers:
+            parts = b", ".join([part._encoded_within_whole() for part in self.tags.values()])
+            return b'%s, "tags": {%s}}' % (encoded(self._own_fields())[:-1], parts)
+        if self.tag is None:  # it has the node's own sensor in it
+            return super().encode()
+        if "alone" not in self._encoded:
+            self._encoded["alone"] = super().encode()
+        return self._encoded["alone"]
+
+    def _encoded_within_whole(self) -> bytes:
+        if "within" not in self._encoded:
+            self._encoded["within"] = encoded({str(self.tag): self._within_whole()})[1:-1]
+        return self._encoded["within"]
 
     def to_row(self) -> list[object]:
         """The cells of estimates.csv that follow the time, the node and the tag."""
-        trust = self._trust()
-        sd = (f"{one:.6g}" for one in trust["sd"])
+        assert self.sd is not None
+        sd = [f"{one:.6g}" for one in self.sd.tolist()]
         zone = [self.zone or "", f"{self.zone_probability:.3f}"] if self.place else []
         return [*self.x.tolist(), *sd, int(self.lost), " ".join(self.doubt), *zone]
 
+    @property
+    def _is_tracked(self) -> bool:
+        return self.sd is not None and not self.details
+
+    def _own_fields(self) -> dict[str, Any]:
+        fields = {} if self.tag is None else {"tag": self.tag}
+        fields |= super().to_json()
+        if not self._is_tracked:
+            return {**fields, **self.details}
+        if not self.x.size:
+            del fields["x"]
+        fields |= self._trust()
+        if self.tag is None and self.sensor:
+            fields |= self.sensor._asdict()
+        return fields
+
+    def _within_whole(self) -> dict[str, Any]:
+        return {"x": self.x.tolist(), **self._trust()} if self.x.size else self._trust()
+
     def _trust(self) -> dict[str, Any]:
         assert self.sd is not None
-        trust = {"sd": self.sd.tolist(), "lost": self.lost, "doubt": list(self.doubt)}
-        trust |= {"away": self.away} | ({"tentative": True} if self.tentative else {})
-        return trust | (self.place._asdict() if self.place else {})
+        trust: dict[str, Any] = {"sd": self.sd.tolist()} if self.sd.size else {}
+        trust |= {"lost": self.lost, "doubt": list(self.doubt), "away": self.away}
+        if self.tentative:
+            trust["tentative"] = True
+        if self.place:
+            trust |= self.place._asdict()
+        return trust
 
 
 def with_details(

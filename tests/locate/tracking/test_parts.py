@@ -10,13 +10,13 @@ from phimesh.engine.core.sets import Box
 from phimesh.engine.field_types import MAX_NAME_LENGTH
 from phimesh.locate.sensors.kinds.ranges import Range, RangesSpec
 from phimesh.locate.sensors.models import linearised
-from phimesh.locate.tracking.calibration import Calibration, Readings
+from phimesh.locate.tracking.calibration import Calibration, ReadingArrays
 from phimesh.locate.tracking.integrity import Agreement
 from phimesh.locate.tracking.relay import MAX_PER_TAG, REPEATS, Relay
 from phimesh.locate.tracking.setup import Measurement, Setup
 from phimesh.locate.tracking.site_fit import Keyframe, fit_site
-from phimesh.locate.tracking.snapshot import Snapshot
-from phimesh.locate.tracking.stream import Stream
+from phimesh.locate.tracking.snapshot import Moment, Snapshot
+from phimesh.locate.tracking.stream import ReadingStream
 
 PLACES = np.array([(0.3, 0), (10, 0.4), (9.5, 7), (0, 6.6), (5, 7)])
 OMEGA = Box(np.zeros(2), np.array([10.0, 7.0]))
@@ -40,7 +40,7 @@ def ranges(places, x):
 def fitted(stated, spoil=lambda values: values, seed=0):
     rng, frames = np.random.default_rng(seed), []
     for x in rng.uniform((1, 1), (9, 6), (50, 2)):
-        readings = Readings(np.arange(5), spoil(ranges(PLACES, x)) + rng.normal(0, 0.08, 5))
+        readings = ReadingArrays(np.arange(5), spoil(ranges(PLACES, x)) + rng.normal(0, 0.08, 5))
         frames.append(Keyframe(readings, np.full(5, 0.1), x + rng.normal(0, 0.5, 2)))
     site = fit_site(setup_of(stated), frames, 16)
     return site, np.linalg.norm(stated[site.order] + site.shift - PLACES, axis=1)
@@ -71,7 +71,7 @@ def test_exchanged_rows_are_put_back():
 
 def stream_of(values, gap=0.2):
     first, *rest = (Measurement(k * gap, "a", "", value) for k, value in enumerate(values))
-    stream = Stream(setup_of(), 0, first)
+    stream = ReadingStream(setup_of(), 0, first)
     for before, reading in zip(values, rest, strict=False):
         stream.add(reading, reading.value - before)
     return stream
@@ -91,13 +91,34 @@ def test_a_stream_is_read_between_its_readings():
 def test_the_search_finds_both_mirror_images():
     places, x = np.array([(1, 3.5), (5, 3.5), (9, 3.5)]), np.array([3.0, 1.0])
     setup = setup_of(places)
-    streams = [Stream(setup, k, Measurement(0, "", "", r)) for k, r in enumerate(ranges(places, x))]
-    snapshot = Snapshot(setup, Calibration.stated(setup), streams, 0.0, np.zeros(2))
-    basins = snapshot.search(x, np.full(3, 0.01))
-    assert {tuple(place.round(1)) for place in basins.places[basins.costs < 0.1]} == {
-        (3, 1),
-        (3, 6),
-    }
+    streams = [
+        ReadingStream(setup, k, Measurement(0, "", "", r)) for k, r in enumerate(ranges(places, x))
+    ]
+    snapshot = Snapshot(setup, [Moment(Calibration.stated(setup), streams, 0.0, [0.0, 0.0])])
+    (basins,) = snapshot.search(x[None], np.full((1, 3), 0.01))
+    found = {tuple(place.round(1)) for place in basins.places[basins.costs < 0.1]}
+    assert found == {(3, 1), (3, 6)}
+
+
+def test_snapshots_on_arrays_are_each_plain_least_squares():
+    setup, rng = setup_of(), np.random.default_rng(0)
+    tags = rng.uniform((1, 1), (9, 6), (4, 2))
+    values = np.array([ranges(PLACES, x) for x in tags]) + rng.normal(0, 0.3, (4, 5))
+    site = Calibration.stated(setup)
+    moments = [
+        Moment(
+            site, [ReadingStream(setup, k, Measurement(0, "", "", r)) for k, r in own], 0, [0, 0]
+        )
+        for own in map(enumerate, values)
+    ]
+    snapshot = Snapshot(setup, moments)
+    fixes = snapshot.gauss_newton(snapshot.fit(tags), snapshot.noise)
+    for x, own, step, covariance in zip(tags, values, fixes.step, fixes.covariance, strict=True):
+        residual, h = ranges(PLACES, x) - own, (x - PLACES) / ranges(PLACES, x)[:, None]
+        w = np.diag(1 / (0.3**2 + (residual / 2.4) ** 2))
+        c = np.linalg.inv(h.T @ w @ h + np.diag(OMEGA.half_widths**-2))
+        np.testing.assert_allclose(covariance, c)
+        np.testing.assert_allclose(step, -c @ h.T @ w @ residual)
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,9 @@
 """Publishing a node's estimate, for the programs and people who use it."""
 
-import json
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from phimesh.engine.core.decision import Decision
+from phimesh.engine.core.decision import encoded as encoded
 from phimesh.engine.core.messages import State
 from phimesh.engine.core.node import Node
 
@@ -30,10 +29,6 @@ class EstimatePublisher:
         # Timed from when it was due, so that jitter skips nothing at ten rounds a second.
         self._due = max(self._due, now - ESTIMATE_SECONDS / 2) + ESTIMATE_SECONDS
         estimate = node.estimate(message)
-        self._publish(self._topic, encoded(estimate.to_json()))
+        self._publish(self._topic, estimate.encode())
         for listener in self._listeners:
             listener(estimate)
-
-
-def encoded(fields: Mapping[str, Any]) -> bytes:
-    return json.dumps(fields, default=str).encode()

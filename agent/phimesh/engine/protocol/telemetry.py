@@ -38,6 +38,10 @@ class Telemetry:
         self.missed_ticks = 0
         self.begun_at = -math.inf
         """When the present round began."""
+        self.late = 0.0
+        """By how many seconds that was after its time, under clocked timing."""
+        self.quickest_trip = math.inf
+        """Of its heartbeats to the broker and back, on this connection."""
         self._scenario = scenario
         self._unscored: list[State] | None = [] if scored else None
         self._regret = 0.0
@@ -56,9 +60,18 @@ class Telemetry:
             while (heartbeat := self._heartbeats.popleft())[0] != status:
                 pass
             self._round_trips.add(now - heartbeat[1])
+            self.quickest_trip = min(self.quickest_trip, now - heartbeat[1])
+
+    @property
+    def awaited_since(self) -> float | None:
+        """When the oldest heartbeat left that has yet to come back, if any ever has."""
+        if self._heartbeats and self.quickest_trip < math.inf:
+            return self._heartbeats[0][1]
+        return None
 
     def forget_heartbeats(self) -> None:
         self._heartbeats.clear()
+        self.quickest_trip = math.inf
 
     def note(self, message: State, now: float) -> None:
         """A round has begun."""

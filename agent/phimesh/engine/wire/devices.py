@@ -12,6 +12,7 @@ from typing import Any
 from phimesh.engine.core.messages import Refused
 
 MAX_READING_BYTES = 65_536
+SHORT_BYTES = 1024
 OUTCOMES = (
     "accepted",
     "retained",
@@ -26,6 +27,7 @@ OUTCOMES = (
     "decode_failed",
     "bad_time",
     "too_many_tags",
+    "too_old",
 )
 # In a template, this stands for any tag's name. No text may hold it, so no sensor's name does.
 ANY_TAG = "\uffff"
@@ -74,8 +76,10 @@ class Device:
 
     def tags_in(self, topic: str, payload: bytes) -> list[str]:
         """The names that a message has where this template has `ANY_TAG`."""
-        spelt = (re.fullmatch(_topic_pattern(own), topic) for own in self.spellings)
-        if not (found := next(filter(None, spelt), None)):
+        for spelling in self.spellings:
+            if found := _topic_pattern(spelling).fullmatch(topic):
+                break
+        else:
             return []
         if found.groups():
             return [found[1]]
@@ -120,8 +124,9 @@ class Device:
         entries = _lookup(content, each) if each else content
         if not isinstance(entries, list):
             raise Refused("missing_field", f"it has no list {each}".strip())
+        beside = isinstance(content, dict)
         for entry in entries:
-            if _matches(content | entry if _are_tables(content, entry) else entry, self.match):
+            if _matches(content | entry if beside and type(entry) is dict else entry, self.match):
                 return entry
         raise Refused("not_listed", f"no entry of its list matches {dict(self.match)}")
 
@@ -136,9 +141,9 @@ def filled(template: Any, names: Mapping[str, str]) -> Any:
 
 
 @lru_cache(maxsize=1024)
-def _topic_pattern(topic_filter: str) -> str:
+def _topic_pattern(topic_filter: str) -> re.Pattern[str]:
     wildcards = {"\\+": "[^/]*", "/\\#": "(?:/.*)?", "\\#": ".*", ANY_TAG: "([^/]+)"}
-    return str(filled(re.escape(topic_filter), wildcards))
+    return re.compile(filled(re.escape(topic_filter), wildcards))
 
 
 def _named(template: str, texts: Any) -> Iterator[str]:
@@ -162,12 +167,12 @@ def _named_by_value(content: Any, wanted: Mapping[str, Any]) -> Iterator[str]:
             yield from _named(value, [_lookup(content, path)])
 
 
-def _are_tables(*values: Any) -> bool:
-    return all(isinstance(value, dict) for value in values)
-
-
-@lru_cache(maxsize=1)  # several tags may look at one payload in turn
 def _parse(payload: bytes) -> Any:
+    """Several tags may look at one payload in turn, and then the other nodes of the process."""
+    return _parse_short(payload) if len(payload) <= SHORT_BYTES else _parse_long(payload)
+
+
+def _parsed(payload: bytes) -> Any:
     text = payload.decode("utf-8-sig", "replace").strip(" \t\r\n\0")
     try:
         return json.loads(_BARE_NAN.sub("NaN", text))
@@ -175,8 +180,14 @@ def _parse(payload: bytes) -> Any:
         return text
 
 
+_parse_short = lru_cache(maxsize=256)(_parsed)
+_parse_long = lru_cache(maxsize=1)(_parsed)
+
+
 def _lookup(content: Any, path: str) -> Any:
     """Follow a dotted path. A key may itself hold dots, and a number indexes a list."""
+    if type(content) is dict and path in content:
+        return content[path]
     parts = path.split(".")
     for cut in range(len(parts), 0, -1):
         key = ".".join(parts[:cut])
@@ -192,18 +203,20 @@ def _lookup(content: Any, path: str) -> Any:
 
 
 def _matches(content: Any, wanted: Mapping[str, Any]) -> bool:
-    return all(
-        _matches(_lookup(content, path), value)
-        if isinstance(value, Mapping)
-        else _same(_lookup(content, path), value)
-        for path, value in wanted.items()
-    )
+    for path, value in wanted.items():
+        found = _lookup(content, path)
+        if found != value and not _is_alike(found, value):
+            return False
+    return True
 
 
-def _same(found: Any, wanted: Any) -> bool:
+def _is_alike(found: Any, wanted: Any) -> bool:
     """A name is text in a scenario, and may be a whole number in a payload, or the reverse."""
-    mixed = {type(found), type(wanted)} == {int, str}
-    return bool(str(found) == str(wanted) if mixed else found == wanted)
+    if type(wanted) is str:
+        return type(found) is int and str(found) == wanted
+    if type(wanted) is int:
+        return bool(found == str(wanted))
+    return isinstance(wanted, Mapping) and _matches(found, wanted)
 
 
 def _unix_seconds(value: Any) -> float:

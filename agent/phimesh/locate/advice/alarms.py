@@ -5,11 +5,13 @@ import math
 
 from phimesh.deploy.estimate import Estimate
 from phimesh.engine.errors import listed
-from phimesh.locate.estimate import DOUBTS
+from phimesh.locate.estimate import BEHIND_CURE, DOUBTS
 
 log = logging.getLogger("phimesh")
 LASTING_SECONDS = 5.0
 QUIET_SECONDS = 60.0
+# A room needs no fixed position.
+_OF_POSITION = "too_few_sensors", "ambiguous"
 
 
 class Alarms:
@@ -23,29 +25,40 @@ class Alarms:
         self._said_at: dict[str, float] = {}
 
     def hear(self, estimate: Estimate) -> None:
+        self._tell_of_sensor(estimate)
+        if not self._doubts:
+            return
+        if "behind" not in estimate.doubt:
+            self._tell_of_doubts(estimate)
+            return
+        self._since = {}  # it brings other doubts with it, and the sensors are not to blame
+        if self._may_say("behind", estimate.time):
+            log.warning("node %s is behind: %s. %s", self._node, DOUBTS["behind"], BEHIND_CURE)
+
+    def _tell_of_sensor(self, estimate: Estimate) -> None:
         time = estimate.time
         suspect = estimate.suspect
         if suspect and estimate.sensor and not self._named and self._may_say(suspect, time):
             self._named = True
-            log.warning(
-                "sensor %s is suspect from %.1f s: %s",
-                self._node,
-                time,
-                estimate.sensor.complaint(),
-            )
+            complaint = estimate.sensor.complaint()
+            log.warning("sensor %s is suspect from %.1f s: %s", self._node, time, complaint)
         elif self._named and not suspect:
             self._named = False
             log.warning("sensor %s is no longer suspected, from %.1f s", self._node, time)
-        reasons = estimate.doubt if self._doubts and not estimate.lost else ()
-        if any(part.place for part in estimate.by_tag(())):  # a room needs no fixed position
-            reasons = tuple(why for why in reasons if why not in ("too_few_sensors", "ambiguous"))
+
+    def _tell_of_doubts(self, estimate: Estimate) -> None:
+        time = estimate.time
+        reasons = () if estimate.lost else estimate.doubt
+        if reasons and any(part.place for part in estimate.by_tag(())):
+            reasons = tuple(why for why in reasons if why not in _OF_POSITION)
         self._since = {reason: self._since.get(reason, time) for reason in reasons}
         for reason, since in self._since.items():
             if time - since > LASTING_SECONDS and self._may_say(reason, time):
                 self._since[reason] = math.inf
-                tags = [t for t, own in estimate.tags.items() if reason in own.doubt]
+                tags = [tag for tag, own in estimate.tags.items() if reason in own.doubt]
                 of = f" of {listed(tags)}" if tags else ""
-                log.warning("node %s doubts its estimate%s: %s", self._node, of, DOUBTS[reason])
+                why = DOUBTS.get(reason, reason)
+                log.warning("node %s doubts its estimate%s: %s", self._node, of, why)
 
     def _may_say(self, what: str, time: float) -> bool:
         if abs(time - self._said_at.get(what, -math.inf)) < QUIET_SECONDS:

@@ -79,8 +79,9 @@ def calibrate(raw: RawScenario) -> tuple[dict[str, Placement], list[str]]:
             fitted[:m] += site.shift[row]
             stated = sensors_of(scenario)[node].coordinates
             places[node] = Placement(stated, fitted, sds.get(row), None if other == node else other)
-    warnings = ["another order of the sensors fits about as well. Check which is which."]
-    return places, warnings * site.rivalled
+    if site.rivalled:
+        return places, ["another order of the sensors fits about as well. Check which is which."]
+    return places, []
 
 
 def _flaw_in(walk: list[Array]) -> str | None:

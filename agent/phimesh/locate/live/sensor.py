@@ -5,7 +5,8 @@ import math
 import statistics
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable
-from typing import Any
+from functools import lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,21 +14,26 @@ from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.messages import Refused
 from phimesh.engine.core.sample import FIRST_STALE_SECONDS, STALE_GAPS
 from phimesh.engine.errors import InputError, listed, suggest
+from phimesh.engine.field_types import MAX_TAG_LENGTH
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire.devices import Device
 from phimesh.engine.wire.topics import matches
 from phimesh.locate.advice.residuals import POOR_FIT_ADVICE, Residuals, usual_noise
 from phimesh.locate.live.device_clock import DeviceClock
-from phimesh.locate.scenario import plan_of
+from phimesh.locate.scenario import has_position, has_rooms
 from phimesh.locate.sensors.problem import Sensors, discover_of
 from phimesh.locate.sensors.readings import REMEMBERED_GAPS, Feed
-from phimesh.locate.tracking.register import Register, is_discoverable
+from phimesh.locate.tracking.options import AWAY_SECONDS
+from phimesh.locate.tracking.register import MAX_WAITING, Register, is_discoverable
 
 log = logging.getLogger("phimesh")
 FIRST_WARNING_SECONDS = 5.0
 MIN_SILENCE_SECONDS = 1.5
 # A sensor that comes and goes is warned of this often at most.
 QUIET_SECONDS = 30.0
+
+Reader: TypeAlias = tuple[str | None, Device]
+"""A tag, and where its number is."""
 
 
 class LiveSensor:
@@ -50,16 +56,24 @@ class LiveSensor:
         self._feeds = dict(zip(self._tags or [None], feeds.by_tag, strict=True))
         self._glob = discover_of(problem)
         self._discovered = feeds.unlisted
-        self._register = Register(self._glob, math.inf)
+        away = getattr(scenario.spec.problem, "away", None) or AWAY_SECONDS
+        self._register = Register(self._glob, math.inf, away)
+        self._departures = 0
+        self._said_crowded = False
         # In a home it is no fault that a receiver hears nobody.
-        self._may_go_silent = bool(self._glob or plan_of(scenario))
+        self._may_go_silent = bool(self._glob or has_rooms(scenario))
+        self._compares = has_position(scenario)
         self._clock = clock
         self._device_clocks = defaultdict[str | None, DeviceClock](DeviceClock)
-        self._readers = defaultdict[str, list[tuple[str | None, Device]]](list)
-        for tag, device in self.device.by_tag.items() or [(None, self.device)] * (not self._glob):
+        self._readers = defaultdict[str, list[Reader]](list)
+        readers: list[Reader] = list(self.device.by_tag.items())
+        if not (readers or self._glob):
+            readers.append((None, self.device))
+        for tag, device in readers:
             for topic in device.spellings:
                 self._readers[topic].append((tag, device))
         self._filters = [topic for topic in self._readers if {"+", "#"} & set(topic)]
+        self._reader_of = lru_cache(MAX_WAITING)(self._new_reader)
         self._residuals = Residuals(problem.models[index])
         # The tracker judges the fit by itself.
         self._noise = math.inf if scenario.estimate_stride else usual_noise(scenario)
@@ -68,27 +82,38 @@ class LiveSensor:
         self._accepted_before = 0
         self._gaps: deque[float] = deque(maxlen=REMEMBERED_GAPS)
         self._since: float | None = None
-        self._patience = self._warn_after = FIRST_WARNING_SECONDS
+        self._patience = FIRST_WARNING_SECONDS
+        self._warn_after = FIRST_WARNING_SECONDS
         self._warned_at = -math.inf
 
-    def receive(self, topic: str, payload: bytes, retained: bool, x: Array | None) -> None:
+    def drops_if_too_old(self, waited: float) -> bool:
+        """A message that has waited for so long is not even read, which lets a queue drain."""
+        if waited <= self._patience:
+            return False
+        self.outcomes["too_old"] += 1
+        self._rejected = "its readings have waited too long, as the node cannot keep up", b""
+        return True
+
+    def receive(
+        self, topic: str, payload: bytes, retained: bool, x: Array | None, queued: float = 0.0
+    ) -> None:
         """Take a message from the broker. `x` is the node's decision, once that has settled."""
-        for tag, value in self.take(topic, payload, retained):
+        for tag, value in self.take(topic, payload, retained, queued):
             if x is not None:
                 self.compare(value, x, tag)
 
-    def take(self, topic: str, payload: bytes, retained: bool) -> list[tuple[str | None, float]]:
-        """Feed the valid readings that a message holds for this sensor, and return them by tag."""
-        matching = [topic, *(f for f in self._filters if matches(f, topic))]
+    def take(
+        self, topic: str, payload: bytes, retained: bool, queued: float = 0.0
+    ) -> list[tuple[str | None, float]]:
+        """Feed the valid readings that a message holds for this sensor, and return them by tag.
+
+        The message has waited for `queued` seconds to be taken.
+        """
         taken = []
-        refusals = list[Refused]()
-        readers = [reader for key in matching for reader in self._readers.get(key, ())]
-        if template := self.device.template:
-            for name in template.tags_in(topic, payload):
-                if name not in self._tags and is_discoverable(name, self._glob):
-                    readers.append((name, template.of(name)))
-            if not readers and any(matches(own, topic) for own in self.topics):
-                refusals.append(Refused("other_device", f"no tag in it matches {self._glob!r}"))
+        refusals: list[Refused] = []
+        readers = self._readers_of(topic, payload)
+        if self.device.template and not readers and any(matches(own, topic) for own in self.topics):
+            refusals.append(Refused("other_device", f"no tag in it matches {self._glob!r}"))
         for tag, device in readers:
             try:
                 value = device.read(payload, retained)
@@ -96,7 +121,7 @@ class LiveSensor:
             except Refused as refusal:
                 refusals.append(refusal)
                 continue
-            if self._push(value, tag, self._age(device, payload, tag)):
+            if self._push(value, tag, self._age(device, payload, tag), queued):
                 taken.append((tag, value))
             else:
                 why = f"{value:g} is outside problem.min and .max; check the scale"
@@ -109,30 +134,55 @@ class LiveSensor:
                 self._rejected = str(worst), payload[:200]
         return taken
 
+    def _readers_of(self, topic: str, payload: bytes) -> list[Reader]:
+        readers = list(self._readers.get(topic, ()))
+        for topic_filter in self._filters:
+            if matches(topic_filter, topic):
+                readers += self._readers[topic_filter]
+        if template := self.device.template:
+            for name in template.tags_in(topic, payload):
+                if len(name) <= MAX_TAG_LENGTH and (reader := self._reader_of(name)):
+                    readers.append(reader)
+        return readers
+
+    def _new_reader(self, name: str) -> Reader | None:
+        """For a tag that may be discovered."""
+        template = self.device.template
+        if template is None or name in self._tags or not is_discoverable(name, self._glob):
+            return None
+        return name, template.of(name)
+
     def _admit(self, tag: str | None) -> None:
         """Find a place for a tag that the scenario does not list, or raise `Refused`."""
         if tag is None or tag in self._feeds:
             return
         assert self._clock is not None
-        self._register.expire(self._clock())
-        admitted = self._register.hear(tag, self._clock())
-        for gone in self._discovered.keys() - self._register.tags.keys():
-            del self._discovered[gone]
-            self._device_clocks.pop(gone, None)
+        now = self._clock()
+        self._register.expire(now)
+        admitted = self._register.hear(tag, now)
+        if self._departures != self._register.departures:
+            self._departures = self._register.departures
+            for gone in self._discovered.keys() - self._register.tags.keys():
+                del self._discovered[gone]
+                self._device_clocks.pop(gone, None)
         if not admitted:
-            if not self.outcomes["too_many_tags"]:
-                log.warning(
-                    "sensor %s hears more new tags than it has room for. Those that are heard "
-                    "again come first. A narrower problem.discover would leave out passers-by.",
-                    self._node,
-                )
+            self._warn_if_crowded()
             raise Refused("too_many_tags", "there is no room for another tag")
+
+    def _warn_if_crowded(self) -> None:
+        if self._register.is_crowded and not self._said_crowded:
+            self._said_crowded = True
+            log.warning(
+                "sensor %s hears more new tags than it has room for. Those that are heard "
+                "again come first. A narrower problem.discover would leave out passers-by.",
+                self._node,
+            )
 
     def _feed(self, tag: str | None) -> Feed:
         return self._feeds.get(tag) or self._discovered[str(tag)]
 
-    def _push(self, value: float, tag: str | None, age: float | None) -> bool:
-        outcome = self._feed(tag).push(value, age)
+    def _push(self, value: float, tag: str | None, age: float | None, queued: float = 0.0) -> bool:
+        outcome = self._feed(tag).push(value, age, queued)
         self.outcomes[outcome] += 1
         return outcome == "accepted"
 
@@ -179,7 +229,7 @@ class LiveSensor:
 
     def compare(self, reading: float, x: Array, tag: str | None = None) -> None:
         """Set a reading beside the node's decision, once that has settled."""
-        if tag not in self._feeds:
+        if tag not in self._feeds or not self._compares:
             return
         places = x.reshape(len(self._feeds), 1, -1)
         self._residuals.add(np.array([reading]), places[self._tags.index(tag) if tag else 0])
@@ -231,7 +281,7 @@ class LiveSensor:
         what = "the topic is silent. Check its name, and that the device publishes to this broker"
         if self._rejected:
             why, payload = self._rejected
-            what = f"{why}. It received {payload.decode(errors='replace')!r}"
+            what = f"{why}. It received {payload.decode(errors='replace')!r}" if payload else why
         elif self._accepted_before:
             what = "the topic has gone silent. Check that the device is plugged in and in range"
         log.warning(

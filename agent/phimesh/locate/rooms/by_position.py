@@ -8,40 +8,60 @@ import numpy as np
 from phimesh.engine.core.arrays import Array, Mask, norm
 from phimesh.engine.core.draws import generator
 from phimesh.locate.rooms.plan import CELL, Plan
-from phimesh.locate.rooms.radio_map import posterior
-from phimesh.locate.tracking.snapshot import as_arrays
+from phimesh.locate.tracking.stream import ReadingStream, as_arrays
 from phimesh.locate.tracking.tracker import Tracker
 
 # In metres: how far a tag sways on someone who stands still. Among small zones it counts for less.
 SWAY = 0.25
 SAMPLES = 100
+# A zone that is this likely is taken at once. So the wait follows from the position's error: this
+# is half a metre past the border for a tag that is fixed to 0.15 m, and three for one fixed to 2 m.
+DECISIVE = 0.95
 
 
 def zones_by_position(
     tracker: Tracker, tags: Sequence[str], plan: Plan, now: float
 ) -> tuple[Array, Mask]:
     """Each tag's probability of each zone, and whether it is too sure to need a wait."""
-    probabilities = np.array([by_position(tracker, tag, plan, now) for tag in tags])
-    probabilities = probabilities.reshape(len(tags), len(plan.zones) + 1)
-    trusted = np.array([not tracker.tracks[tag].doubt(now) for tag in tags], dtype=bool)
-    return probabilities, trusted & (probabilities.max(axis=1) >= 0.95)
+    if not tags:
+        return np.empty((0, len(plan.zones) + 1)), np.empty(0, dtype=bool)
+    tracks = [tracker.tracks[tag] for tag in tags]
+    places = np.array([track.motion.position(now) for track in tracks])
+    probabilities = _about(places, np.array([track.sd(now) for track in tracks]), tracker, plan)
+    doubts = [track.doubt(now) for track in tracks]
+    for k, (track, doubt) in enumerate(zip(tracks, doubts, strict=True)):
+        # The readings may fit a ring, or two places, and the filter has settled on any part of it.
+        if ("too_few_sensors" in doubt or "ambiguous" in doubt) and (streams := track.working(now)):
+            probabilities[k] = _by_readings(streams, tracker, plan)
+    trusted = np.array([not (doubt or tracker.behind) for doubt in doubts])
+    return probabilities, trusted & (probabilities.max(axis=1) >= DECISIVE)
 
 
 def by_position(tracker: Tracker, tag: str, plan: Plan, now: float) -> Array:
+    probabilities: Array = zones_by_position(tracker, [tag], plan, now)[0][0]
+    return probabilities
+
+
+def _about(places: Array, sd: Array, tracker: Tracker, plan: Plan) -> Array:
+    """By points that are drawn about each place."""
     setup = tracker.setup
-    track = tracker.tracks[tag]
-    streams = [s for s in track.streams.values() if now - s.heard_at <= s.stale and not s.stuck]
-    if streams and {"too_few_sensors", "ambiguous"} & set(track.doubt(now)):
-        # The readings fit a ring, or two places, and the filter has settled on any part of that.
-        readings = as_arrays(setup, streams, [stream.latest for stream in streams])
-        fit = tracker.site.fit(setup, readings, plan.cells[:, None])
-        variance = (norm(fit.slope) * CELL * setup.length / 2) ** 2 + [s.variance for s in streams]
-        squares = np.fmin(fit.residual**2 / variance, 1e6)
-        return plan.by_zone(posterior(-squares.sum(axis=1) / 2, plan.prior)[0])
     sway = min(SWAY * setup.length, plan.smallest_side / 6)
-    points = track.position(now) + np.hypot(track.sd(now), sway) * _normal(setup.dimension)
+    points = places[:, None] + np.hypot(sd, sway)[:, None] * _normal(setup.dimension)
     zones = plan.locate(setup.omega.shrink(1e-6).project(points))
-    return np.bincount(zones, minlength=len(plan.zones) + 1) / SAMPLES
+    width = len(plan.zones) + 1
+    entries = zones + width * np.arange(len(places))[:, None]
+    return np.bincount(entries.ravel(), minlength=width * len(places)).reshape(-1, width) / SAMPLES
+
+
+def _by_readings(streams: Sequence[ReadingStream], tracker: Tracker, plan: Plan) -> Array:
+    """By how well the readings fit each cell."""
+    setup = tracker.setup
+    readings = as_arrays(setup, streams, [stream.latest for stream in streams])
+    fit = tracker.site.fit(setup, readings, plan.cells[:, None])
+    variance = (norm(fit.slope) * CELL * setup.length / 2) ** 2 + [s.variance for s in streams]
+    squares = np.fmin(fit.residual**2 / variance, 1e6).sum(axis=1)
+    weights = plan.prior * np.exp((squares.min() - squares) / 2)
+    return plan.by_zone(weights / weights.sum())
 
 
 @cache

@@ -1,7 +1,6 @@
 """Where a sensor's readings come from: a recording, or a live feed."""
 
 import math
-import statistics
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,6 +18,11 @@ REMEMBERED_GAPS = 15
 BUNCH_SECONDS = 0.005
 # The first reading after a silence waits this long at most, to see whether a backlog follows.
 MAX_HOLD_SECONDS = 0.25
+# With no silence before, a backlog shows as this many readings in a row that come this close.
+BURST_READINGS = 3
+BURST_SECONDS = 0.02
+# What goes on for longer than the silence before it, within these limits, is the device's new rate.
+BACKLOG_SECONDS = 10.0, 60.0
 # Times are decimal fractions, which floats hold only nearly.
 TIME_TOLERANCE_SECONDS = 1e-9
 BLOCK_NUMBERS = 100_000
@@ -123,35 +127,50 @@ class Feed:
         self._t = 0
         self._clock = clock or (lambda: self._t / rate_hz)
         self._value = math.nan
-        self._fresh = False
-        self.taken_at = self._came_at = -math.inf
+        self.fresh = False
+        """Whether it has a reading that no round has had."""
+        self.taken_at = -math.inf
+        self._came_at = -math.inf
         self._gaps: deque[float] = deque(maxlen=REMEMBERED_GAPS)
         self._gap = 0.0
-        self._backlog = False
+        self._burst = 0
+        self._backlog_until = -math.inf
         self.valid_seconds = stale or FIRST_STALE_SECONDS
 
-    def push(self, value: float, age: float | None = None) -> str:
-        """Offer a reading, with its age if that is known. Returns "accepted", or why it was not."""
+    def push(self, value: float, age: float | None = None, queued: float = 0.0) -> str:
+        """Offer a reading. Returns "accepted", or why it was not.
+
+        `age` is from the device's own time. Without it, the reading is as old as it was `queued`.
+        """
         if flaw := self._limits.flaw(value):
             return flaw
         now = self._clock()
-        waited = now - self._came_at
+        hurried = age is None and self._is_hurried(now)
         self._came_at = now
-        # A burst after a silence has been held up on its way, and only its end is the present.
-        hurried = self._backlog and waited < self._gap / 2
-        self._backlog = age is None and (hurried or waited > self.valid_seconds)
-        taken_at = now - (age or 0.0)
+        taken_at = now - (queued if age is None else age)
         gap = taken_at - self.taken_at
-        if gap >= 0:
+        if gap >= 0 or age is None:
             self._value = value
-            self._fresh = True
+            self.fresh = True
             self.taken_at = taken_at
         # Devices send in bunches too, and the gaps within one say nothing of the wait for the next.
         if BUNCH_SECONDS < gap < math.inf and not hurried:
             self._gaps.append(gap)
-            self._gap = statistics.median_high(self._gaps)
+            self._gap = sorted(self._gaps)[len(self._gaps) // 2]
             self.valid_seconds = self._stale or usual_staleness(self._gap)
         return "accepted"
+
+    def _is_hurried(self, now: float) -> bool:
+        """A burst has been held up on its way, and only its end is the present."""
+        waited = now - self._came_at
+        self._burst = self._burst + 1 if waited < min(self._gap / 4, BURST_SECONDS) else 0
+        if now < self._backlog_until and waited < self._gap / 2:
+            return True
+        self._backlog_until = -math.inf
+        if waited > self.valid_seconds or self._burst == BURST_READINGS:
+            shortest, longest = BACKLOG_SECONDS
+            self._backlog_until = now + min(max(waited, shortest), longest)
+        return False
 
     def at(self, t: int) -> tuple[Reading, float]:
         self._t = t
@@ -159,11 +178,13 @@ class Feed:
         waited = self._clock() - self._came_at
         self._t += 1
         if age > self.valid_seconds + TIME_TOLERANCE_SECONDS:
+            self.fresh = False
             return Reading.NONE, self._value
-        if self._backlog and waited < min(self._gap / 2, MAX_HOLD_SECONDS):
+        in_backlog = self._came_at < self._backlog_until
+        if in_backlog and waited < min(self._gap / 2, MAX_HOLD_SECONDS):
             return Reading.NONE, self._value
-        fresh = self._fresh
-        self._fresh = False
+        fresh = self.fresh
+        self.fresh = False
         return Reading.FRESH if fresh else Reading.HELD, self._value
 
     @property
@@ -179,7 +200,7 @@ class Feeds:
         self.unlisted = defaultdict[str, Feed](new)
 
     def discovered(self, t: int) -> Discovered:
-        latest = ((tag, feed, *feed.at(t)) for tag, feed in self.unlisted.items())
+        latest = ((tag, feed, *feed.at(t)) for tag, feed in self.unlisted.items() if feed.fresh)
         return [
             (tag, value, feed.age) for tag, feed, kind, value in latest if kind is Reading.FRESH
         ]

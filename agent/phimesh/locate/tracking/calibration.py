@@ -1,6 +1,7 @@
 """How the site differs from its description, and readings corrected for that."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -38,8 +39,8 @@ class Fit(NamedTuple):
         if np.isfinite(self.residual.sum() + self.slope.sum()):
             return self
         valid = np.isfinite(self.residual + self.slope.sum(axis=-1))
-        residual, scaled = (np.where(valid, part, 0.0) for part in (self.residual, self.scaled))
-        return Fit(residual, np.where(valid[..., None], self.slope, 0.0), scaled)
+        slope = np.where(valid[..., None], self.slope, 0.0)
+        return Fit(np.where(valid, self.residual, 0.0), slope, np.where(valid, self.scaled, 0.0))
 
 
 def linearise(
@@ -62,6 +63,26 @@ def linearise(
     return Fit(residual + offset + scale * scaled, slope * np.asarray(1 + scale)[..., None], scaled)
 
 
+class Corrected(NamedTuple):
+    """Readings, each with its own sensor's calibration. They may be of different sites."""
+
+    readings: ReadingArrays
+    """Their rows are those that really describe the sensors."""
+    offset: Array
+    scale: Array
+    shift: Array
+
+    @classmethod
+    def by(cls, table: Array, readings: ReadingArrays) -> Self:
+        """`table` has a row of `Calibration.table` for each reading."""
+        described = ReadingArrays(table[..., 0].astype(np.int64), *readings[1:])
+        return cls(described, table[..., 1], table[..., 2], table[..., 3:])
+
+    def fit(self, setup: Setup, x: Array) -> Fit:
+        """`x` has a point for each reading, or one for all, after any leading axes."""
+        return linearise(setup, self.readings, x - self.shift, self.offset, self.scale)
+
+
 def sensitivity(fit: Fit, whose: Array, shifts: bool) -> Array:
     """The residuals' slopes in θ = (common offset, scale, own offsets, and perhaps shifts).
 
@@ -69,7 +90,8 @@ def sensitivity(fit: Fit, whose: Array, shifts: bool) -> Array:
     """
     shape = fit.residual.shape
     count = whose.shape[-1]
-    slopes = np.empty((*shape, 2 + count * (1 + shifts * fit.slope.shape[-1])))
+    each = 1 + fit.slope.shape[-1] if shifts else 1
+    slopes = np.empty((*shape, 2 + count * each))
     slopes[..., 0] = 1.0
     slopes[..., 1] = fit.scaled
     slopes[..., 2 : 2 + count] = whose
@@ -106,6 +128,7 @@ class Calibration:
     def stated(cls, setup: Setup) -> Self:
         """Before anything is learnt. Signal strength then says little, as its level is unknown."""
         n = len(setup.sensors) + setup.joiners
+        level = setup.priors.common_offset if setup.priors.signal_strength else 0.0
         return cls(
             order=np.arange(n),
             shift=np.zeros((n, setup.dimension)),
@@ -113,18 +136,26 @@ class Calibration:
             displaced=np.zeros(n),
             frames=np.zeros(n, dtype=int),
             fitted=np.arange(0),
-            covariance=np.diag([setup.priors.common_offset**2 * setup.priors.signal_strength, 0.0]),
+            covariance=np.diag([level**2, 0.0]),
         )
 
+    @cached_property
+    def table(self) -> Array:
+        """Each sensor's `order`, `offset`, the `scale` and its `shift`, to be fetched at once."""
+        scale = np.full(len(self.order), self.scale)
+        return np.column_stack([self.order, self.offset, scale, self.shift])
+
+    @cached_property
+    def table_rows(self) -> list[list[float]]:
+        rows: list[list[float]] = self.table.tolist()
+        return rows
+
     def fit(self, setup: Setup, readings: ReadingArrays, x: Array) -> Fit:
-        """`x` has a point for each reading, or one for all, after any leading axes."""
-        rows = readings.rows
-        described = ReadingArrays(self.order[rows], *readings[1:])
-        return linearise(setup, described, x - self.shift[rows], self.offset[rows], self.scale)
+        return Corrected.by(self.table[readings.rows], readings).fit(setup, x)
 
     def variances(self, fit: Fit, rows: Integers, gain: Array) -> Array:
         """What θ's error adds to a position that is `gain` times these residuals."""
-        whose = (rows[:, None] == self.fitted).astype(np.float64)
+        whose = (rows[..., None] == self.fitted).astype(np.float64)
         size = len(self.covariance)
-        effect = gain @ sensitivity(fit, whose, size > 2 + len(self.fitted))[:, :size]
+        effect = gain @ sensitivity(fit, whose, size > 2 + len(self.fitted))[..., :size]
         return dot(effect @ self.covariance, effect)

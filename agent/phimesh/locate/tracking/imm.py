@@ -1,15 +1,29 @@
-"""An interacting multiple model filter (Blom and Bar-Shalom, 1988) over (position, velocity).
+"""An interacting multiple model filter (Blom and Bar-Shalom, 1988) over s = (position, velocity).
 
-Its members are Kalman filters for a nearly constant velocity, which differ in the density q of
-their white acceleration. Each is weighted by how well it has predicted the readings.
+Its members j are Kalman filters for a nearly constant velocity, which differ in the density qⱼ of
+their white acceleration. Each has a mean sⱼ, a covariance Pⱼ and a weight wⱼ.
+
+    blend     s = Σ wⱼ sⱼ,   P = Σ wⱼ (Pⱼ + (sⱼ − s)(sⱼ − s)ᵀ)
+    mix       with the chance c of a switch to any of the J members,
+              wⱼ ← (1 − c) wⱼ + c/J,   aⱼ = c / (J wⱼ),   dⱼ = s − sⱼ,
+              sⱼ ← sⱼ + aⱼ dⱼ,   Pⱼ ← (1 − aⱼ) Pⱼ + aⱼ P + aⱼ (1 − aⱼ) dⱼ dⱼᵀ
+    predict   sⱼ ← F sⱼ,   Pⱼ ← F Pⱼ Fᵀ + qⱼ Q
+    update    for a reading z = h · s with the variance r, and the odds ε of an outlier,
+              eⱼ = z − h · sⱼ,   Sⱼ = hᵀ Pⱼ h + r,   fⱼ = exp(−eⱼ² / 2Sⱼ),
+              wⱼ ← wⱼ (fⱼ √(r/Sⱼ) + ε),   Kⱼ = Pⱼ h / (Sⱼ + r ε/fⱼ),
+              sⱼ ← sⱼ + Kⱼ eⱼ,   Pⱼ ← Pⱼ − Kⱼ hᵀ Pⱼ
+
+Every array may have leading axes, with a filter of its own at each place.
 """
 
 import math
 from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from phimesh.engine.core.arrays import Array, dot, outer
+from phimesh.engine.core.arrays import Array, Integers, dot, outer
 from phimesh.engine.core.sets import Constraint
 
 # In m²/s³, from a tag at rest to one on a skater.
@@ -24,106 +38,165 @@ COAST_SECONDS = 1.0
 STRAIGHT_SECONDS = 0.1
 
 
+class Motion(NamedTuple):
+    """Where one filter expects its target. On so few numbers, lists are quicker than arrays."""
+
+    time: float
+    x: list[float]
+    velocity: list[float]
+    spreads: list[list[float]]
+    """For each coordinate: the variance of x, its covariance with v, and the variance of v."""
+    q: float
+    """The members' mean, by their weights."""
+    any_q: float
+    """And their plain mean, which is the one to expect after a switch."""
+
+    def position(self, time: float) -> list[float]:
+        seconds = coasted(time - self.time)
+        return [x + seconds * v for x, v in zip(self.x, self.velocity, strict=True)]
+
+    def variances(self, time: float) -> list[float]:
+        """Of each coordinate of `position`."""
+        dt = abs(time - self.time)
+        q = self.q + min(SWITCHES_PER_SECOND * dt, 1) * self.any_q
+        return [xx + dt * (2 * xv + dt * (vv + q * dt / 3)) for xx, xv, vv in self.spreads]
+
+
 class ImmFilter:
     def __init__(self, accelerations: Sequence[float], outlier_odds: float = OUTLIER_ODDS) -> None:
         self._q = np.array(accelerations)
+        self._any_q = sum(accelerations) / len(accelerations)
         self._odds = outlier_odds
-        self._plain_mean_q = float(self._q.mean())
+        self.mean: Array
+        self.covariance: Array
 
-    def start(self, time: float, mean: Array, covariance: Array) -> None:
+    def start(self, time: Array | float, mean: Array, covariance: Array) -> None:
         members = len(self._q)
-        self._m = len(mean) // 2
-        self.time = time
-        self._means = np.tile(mean, (members, 1))
-        self._covariances = np.tile(covariance, (members, 1, 1))
-        self._weights = np.full(members, 1 / members)
-        self._blocks = np.array(
-            [np.kron(e.reshape(2, 2), np.eye(self._m)).ravel() for e in np.eye(4)]
-        )
+        self._m = mean.shape[-1] // 2
+        self.time = np.asarray(time, dtype=np.float64)
+        self._weights = np.full((*self.time.shape, members), 1 / members)
+        self._means = mean[..., None, :].repeat(members, axis=-2)
+        self._covariances = covariance[..., None, :, :].repeat(members, axis=-3)
         self.blend()
+
+    def pack(self) -> Array:
+        """Each filter's whole state as one row, once it is blended."""
+        parts = self.time, self._weights, self._means, self._covariances, self.mean, self.covariance
+        return np.concatenate([part.reshape(*self.time.shape, -1) for part in parts], axis=-1)
+
+    def unpack(self, rows: Array, coordinates: int) -> None:
+        """Go on from what `pack` gave. The rows are written to."""
+        self._m = coordinates
+        members = len(self._q)
+        size = 2 * coordinates
+        shapes = (), (members,), (members, size), (members, size, size), (size,), (size, size)
+        parts = []
+        start = 0
+        for shape in shapes:
+            stop = start + math.prod(shape)
+            parts.append(rows[..., start:stop].reshape(rows.shape[:-1] + shape))
+            start = stop
+        self.time, self._weights, self._means, self._covariances, self.mean, self.covariance = parts
 
     def blend(self) -> None:
         """Set `mean` and `covariance` to those of the members' mixture."""
-        self._weights /= self._weights.sum()
-        self.mean = self._weights @ self._means
-        self._about_mean = self._covariances + outer(self._means - self.mean)
-        size = len(self.mean)
-        self.covariance = (self._weights @ self._about_mean.reshape(-1, size**2)).reshape(
-            size, size
-        )
-        self._mean_q = float(self._weights @ self._q)
+        self._weights = self._weights / self._weights.sum(axis=-1, keepdims=True)
+        weights = self._weights[..., None, :]
+        mean = weights @ self._means
+        about_mean = self._covariances + outer(self._means - mean)
+        covariance = weights @ about_mean.reshape(*self._weights.shape, -1)
+        self.mean = mean[..., 0, :]
+        self.covariance = covariance.reshape(*self.mean.shape, -1)
 
-    def predict(self, time: float) -> None:
-        """Mix the members, and move each on by s ← F s, P ← F P Fᵀ + q Q."""
+    def predict(self, time: Array | float) -> None:
+        """Mix the members, and move each on."""
         dt = time - self.time
-        self.time = time
-        members = len(self._q)
-        switched = -math.expm1(-SWITCHES_PER_SECOND * dt) + 1e-12
-        self._weights = (1 - switched) * self._weights + switched / members
-        share = (switched / members / self._weights)[:, None]  # of a member, that came from any
-        away = self.mean - self._means
-        means = self._means + share * away
-        share = share[..., None]
-        covariances = self._covariances + share * (
-            self.covariance - self._covariances + (1 - share) * outer(away)
-        )
-        fading = math.exp(min(1 - dt / COAST_SECONDS, 0))
-        terms = [[1, coasted(dt), 0, fading], [dt**3 / 3, dt**2 / 2, dt**2 / 2, dt]]
-        move, noise = np.dot(terms, self._blocks).reshape(2, *self.covariance.shape)
-        self._means = means @ move.T
-        covariances = move @ covariances @ move.T
+        self.time = np.asarray(time, dtype=np.float64)
+        self._mix(dt)
+        terms = np.array([_transition(seconds) for seconds in np.ravel(dt).tolist()])
+        size = 2 * self._m
+        matrices = (terms @ _blocks(self._m)).reshape(*self.time.shape, 2, size, size)
+        move = matrices[..., :1, :, :]
+        noise = matrices[..., 1:, :, :]
+        self._means = self._means @ move[..., 0, :, :].mT
+        covariances = move @ self._covariances @ move.mT
         self._covariances = (covariances + covariances.mT) / 2 + self._q[:, None, None] * noise
 
-    def update(
-        self, time: float, slope: Array, level: float, variance: float, share: float = 1.0
-    ) -> None:
-        """Take in slope · x(time) = level, as `share` of an independent reading. Then `blend`.
+    def _mix(self, dt: Array) -> None:
+        switched = 1e-12 - np.expm1(-SWITCHES_PER_SECOND * dt)[..., None]
+        arriving = switched / len(self._q)
+        self._weights = (1 - switched) * self._weights + arriving
+        share = (arriving / self._weights)[..., None]
+        away = self.mean[..., None, :] - self._means
+        self._means = self._means + share * away
+        share = share[..., None]
+        self._covariances = self._covariances + share * (
+            self.covariance[..., None, :, :] - self._covariances + (1 - share) * outer(away)
+        )
 
-        A reading from before the filter's time is set against the state carried back, with the
-        motion since as further noise. Each member discounts it by its odds of being an outlier.
+    def update(
+        self, times: Array, slopes: Array, levels: Array, variances: Array, shares: Array
+    ) -> None:
+        """Take in each slope · x(time) = level in turn, along the first axis. Then `blend`.
+
+        A reading counts as its share of an independent one, so a share of 0 changes nothing. One
+        from before the filter's time is set against the state carried back, with the motion since
+        as further noise.
         """
-        back = self.time - time
-        row = np.concatenate([slope, -back * slope])
-        innovation = level - self._means @ row
-        if back > STRAIGHT_SECONDS:
-            # It says little of the present velocity, whose error is then noise too (Schmidt, 1966).
-            m = self._m
-            link = self._covariances[..., :m] @ slope
-            spread = link[:, :m] @ slope + back**2 * (self._covariances[:, m:, m:] @ slope @ slope)
-        else:
-            link = self._covariances @ row
-            spread = link @ row
-        if back:
-            spread += self._q * (abs(back) ** 3 / 3 * slope.dot(slope))
+        back = (self.time - times)[..., None]
+        moved = -back * slopes
+        rows = np.concatenate([slopes, moved], axis=-1)[..., None, :]
+        unmodelled = self._q * (abs(back) ** 3 / 3 * dot(slopes, slopes)[..., None])
+        # A late one says little of the present velocity, whose error is then noise (Schmidt, 1966).
+        late = back > STRAIGHT_SECONDS
+        unseen = np.concatenate([np.zeros_like(slopes), moved * late], axis=-1)[..., None, :]
+        seen = rows - unseen
+        any_late = late.reshape(len(late), -1).sum(axis=1).tolist()
+        levels = levels[..., None]
+        variances = variances[..., None]
+        shares = shares[..., None]
+        for k, is_late in enumerate(any_late):
+            link = self._times(seen[k])
+            spread = np.vecdot(link, seen[k]) + unmodelled[k]
+            if is_late:
+                spread += np.vecdot(self._times(unseen[k]), unseen[k])
+            innovation = levels[k] - np.vecdot(self._means, rows[k])
+            self._correct(innovation, link, spread, variances[k], shares[k])
+
+    def _times(self, row: Array) -> Array:
+        """Pⱼ h for every member, as one tall matrix, which is quicker than many small ones."""
+        tall = self._covariances.reshape(*self.time.shape, -1, 2 * self._m)
+        product: Array = (tall @ row.mT).reshape(self._means.shape)
+        return product
+
+    def _correct(
+        self, innovation: Array, link: Array, spread: Array, variance: Array, share: Array
+    ) -> None:
         total = spread + variance
         fit = np.exp(innovation * innovation / (-2 * total)) + 1e-100
         self._weights *= (fit * np.sqrt(variance / total) + self._odds) ** share
-        gain = link / (spread + variance / share * (1 + self._odds / fit))[:, None]
-        self._means += gain * innovation[:, None]
-        self._covariances -= gain[:, :, None] * link[:, None, :]
+        gain = link * (share / (share * spread + variance * (1 + self._odds / fit)))[..., None]
+        self._means += gain * innovation[..., None]
+        self._covariances -= gain[..., :, None] * link[..., None, :]
 
     def confine(self, omega: Constraint) -> None:
         """Keep each member inside Ω, and not heading through its wall."""
-        places = self._means[:, : self._m]
+        places = self._means[..., : self._m]
         push = omega.project(places) - places
         if push.any():
-            outward = np.minimum(dot(self._means[:, self._m :], push), 0) / (
-                dot(push, push) + 1e-300
-            )
-            self._means += np.concatenate([push, -outward[:, None] * push], axis=1)
+            inward = dot(self._means[..., self._m :], push) / (dot(push, push) + 1e-300)
+            self._means += np.concatenate([push, -np.minimum(inward, 0)[..., None] * push], axis=-1)
 
-    def position(self, time: float) -> Array:
-        x: Array = self.mean[: self._m] + coasted(time - self.time) * self.mean[self._m :]
-        return x
-
-    def variances(self, time: float) -> list[float]:
-        """Of each coordinate of `position`. On so few numbers, lists are quicker than arrays."""
+    def motions(self) -> list[Motion]:
+        """One for each filter, once they are blended."""
         m = self._m
-        dt = abs(time - self.time)
-        p = self.covariance.tolist()
-        q = self._mean_q + min(SWITCHES_PER_SECOND * dt, 1) * self._plain_mean_q
+        means = self.mean.reshape(-1, 2 * m).tolist()
+        spreads = self.covariance.reshape(len(means), -1)[:, _spread_entries(m)].tolist()
+        times = self.time.ravel().tolist()
+        qs = (self._weights * self._q).sum(axis=-1).ravel().tolist()
         return [
-            p[k][k] + dt * (2 * p[k][m + k] + dt * (p[m + k][m + k] + q * dt / 3)) for k in range(m)
+            Motion(time, mean[:m], mean[m:], spread, q, self._any_q)
+            for time, mean, spread, q in zip(times, means, spreads, qs, strict=True)
         ]
 
 
@@ -131,3 +204,22 @@ def coasted(seconds: float) -> float:
     """How many seconds' worth of its velocity a target covers, as that fades."""
     late = seconds / COAST_SECONDS - 1
     return seconds if late <= 0 else COAST_SECONDS * (2 - math.exp(-late))
+
+
+def _transition(dt: float) -> list[list[float]]:
+    """F and Q for one coordinate, each as a row."""
+    fading = math.exp(min(1 - dt / COAST_SECONDS, 0))
+    return [[1, coasted(dt), 0, fading], [dt**3 / 3, dt**2 / 2, dt**2 / 2, dt]]
+
+
+@cache
+def _blocks(m: int) -> Array:
+    """Spreads a 2 × 2 matrix for one coordinate over m of them."""
+    return np.array([np.kron(entry.reshape(2, 2), np.eye(m)).ravel() for entry in np.eye(4)])
+
+
+@cache
+def _spread_entries(m: int) -> Integers:
+    """Where a flattened covariance has `Motion.spreads`."""
+    entries = np.arange(4 * m * m).reshape(2 * m, 2 * m)
+    return np.array([[entries[k, k], entries[k, m + k], entries[m + k, m + k]] for k in range(m)])

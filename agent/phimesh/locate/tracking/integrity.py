@@ -5,7 +5,6 @@ A snapshot has no lag, so a target that turns does not put the blame on a sensor
 """
 
 import math
-import statistics
 from collections import deque
 
 # A median over this many snapshots ignores two outliers, and notices a fault at the third.
@@ -50,16 +49,19 @@ class Agreement:
         """
         z = residual / sd
         leap = LEAP_SIGMAS * math.sqrt(common)
-        self._count = self._count + 1
+        self._count += 1
         before = abs(self._z[-1])
         if abs(z) - before > leap and self._count > SNAPSHOTS:
             self._leapt_at = self._count
         self._z.append(z)
-        self.residual = sd * statistics.median(self._z)
-        size = min(statistics.median_low(map(abs, self._z)), max(abs(z), before))  # two acquit it
+        ordered = sorted(self._z)
+        middle = (len(ordered) - 1) // 2
+        self.residual = sd * (ordered[middle] + ordered[-1 - middle]) / 2
+        size = min(sorted(map(abs, ordered))[middle], max(abs(z), before))  # two acquit it
         self.misfit = size**2 / MEDIAN_SQUARE
         if self.misfit < AGREEMENT * common:
-            self.longest_spell = max(self.longest_spell, time - (self.dissents_since or time))
+            if self.dissents_since:
+                self.longest_spell = max(self.longest_spell, time - self.dissents_since)
             self.dissents_since = None
             self.changed = False
             self.proven = False

@@ -1,16 +1,18 @@
 """The tags that have been discovered. A tag earns its place by how long it has been heard.
 
 So a flood of addresses that each come once takes only a few of the free places. A name that finds
-none waits in a list of its own until it is heard again, as in 2Q (Johnson and Shasha, 1994).
+none waits in a list of its own until it is heard again, as in 2Q (Johnson and Shasha, 1994). A tag
+that is away keeps its place only until one that is heard needs it.
 """
 
+import math
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from typing import NamedTuple, TypeAlias
 
 from phimesh.engine.field_types import MAX_TAG_LENGTH
+from phimesh.engine.inputs.names import fits_glob, is_legible
 
-MAX_DISCOVERED = 32
+MAX_DISCOVERED = 256
 MAX_TENTATIVE = 8
 MAX_WAITING = 1024
 # A silent tag is kept for this many times as long as it was heard, and for this long at least.
@@ -20,6 +22,8 @@ LEAST_SECONDS = 120.0
 WAITING_SECONDS = 45.0
 # Receivers that hear one advertisement report it within this long. A tag is tentative until then.
 MOMENT_SECONDS = 1.0
+
+Globs: TypeAlias = str | Sequence[str] | None
 
 
 class Span(NamedTuple):
@@ -38,45 +42,112 @@ class Span(NamedTuple):
         return self.last + PATIENCE * (self.last - self.first)
 
 
-Globs: TypeAlias = str | Sequence[str] | None
-
-
 def is_discoverable(tag: str, globs: Globs) -> bool:
-    named_well = 0 < len(tag) <= MAX_TAG_LENGTH and tag.isprintable() and tag == tag.strip()
     patterns = [globs] if isinstance(globs, str) else globs or ()
-    return named_well and any(fnmatchcase(tag, pattern) for pattern in patterns)
+    named_well = len(tag) <= MAX_TAG_LENGTH and is_legible(tag)
+    return named_well and any(fits_glob(tag, pattern) for pattern in patterns)
 
 
 class Register:
-    def __init__(self, glob: Globs, forget: float) -> None:
-        """No tag is kept after `forget` seconds of silence."""
+    def __init__(self, globs: Globs, forget: float, away: float = math.inf) -> None:
+        """A tag is away after `away` seconds of silence, and none is kept after `forget`."""
         self.tags: dict[str, Span] = {}
-        self._glob = glob
+        self.departures = 0
+        """How many tags have been forgotten, or have lost their place."""
+        self._globs = globs
         self._forget = forget
+        self._away = away
         self._waiting: dict[str, Span] = {}
+        self._newcomers: set[str] = set()  # the tentative tags are among these
+        self._first_end = math.inf
+        self._weakest: tuple[str, float] | None = None  # and when that was found
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether a tag that has no place may have to wait for more than a moment."""
+        return max(len(self.tags), len(self._waiting)) >= MAX_DISCOVERED
 
     def hear(self, tag: str, time: float) -> bool:
         """Returns whether the tag has a place. It may have taken another's."""
-        known = self.tags.get(tag) or self._waiting.pop(tag, None)
-        if known is None and not is_discoverable(tag, self._glob):
+        if known := self.tags.get(tag):
+            if time > known.last:
+                self.tags[tag] = Span(known.first, time)
+            return True
+        known = self._waiting.pop(tag, None)
+        if known is None and not is_discoverable(tag, self._globs):
             return False
-        if known is None or (tag not in self.tags and time > self.end(known)):
+        if known is None or time > self.end(known):
             known = Span(time, time)
         span = Span(known.first, max(known.last, time))
-        if tag in self.tags or self._make_room(span):
-            self.tags[tag] = span
+        if self._admit(tag, span):
             return True
         self._wait(tag, span)
         return False
 
     def resume(self, tag: str, span: Span) -> bool:
         """Take a tag from an earlier life. Returns whether it has a place."""
-        if fits := is_discoverable(tag, self._glob) and self._make_room(span):
-            self.tags[tag] = span
-        return fits
+        return is_discoverable(tag, self._globs) and self._admit(tag, span)
 
     def expire(self, now: float) -> None:
-        self.tags = {tag: span for tag, span in self.tags.items() if now <= self.end(span)}
+        if now <= self._first_end:
+            return
+        ends = {tag: self.end(span) for tag, span in self.tags.items()}
+        for tag, end in ends.items():
+            if now > end:
+                self._remove(tag)
+        self._first_end = min([end for end in ends.values() if now <= end], default=math.inf)
+
+    def end(self, span: Span) -> float:
+        """When a tag is forgotten, unless it is heard again."""
+        return min(max(span.claim, span.last + LEAST_SECONDS), span.last + self._forget)
+
+    def _admit(self, tag: str, span: Span) -> bool:
+        if span.tentative and not self._has_room_for_newcomer(span.last):
+            return False
+        if len(self.tags) >= MAX_DISCOVERED and not self._take_a_place(span):
+            return False
+        self.tags[tag] = span
+        if span.tentative:
+            self._newcomers.add(tag)
+        self._first_end = min(self._first_end, self.end(span))
+        return True
+
+    def _has_room_for_newcomer(self, now: float) -> bool:
+        self._newcomers = {tag for tag in self._newcomers if self.tags[tag].tentative}
+        if len(self._newcomers) < MAX_TENTATIVE:
+            return True
+        oldest = min(self._newcomers, key=lambda tag: (self.tags[tag].last, tag))
+        if self._is_away(oldest, now):
+            self._remove(oldest)
+            return True
+        return False
+
+    def _take_a_place(self, span: Span) -> bool:
+        now = span.last
+        # Tags that have no place keep asking, so the search is not made for each of their readings.
+        if self._weakest is None or abs(now - self._weakest[1]) > MOMENT_SECONDS:
+            tag = min(
+                self.tags, key=lambda tag: (not self._is_away(tag, now), self.tags[tag].claim)
+            )
+            self._weakest = tag, now
+        weakest = self._weakest[0]
+        held = self.tags[weakest]
+        # Tags that came together have like claims, and must not take turns.
+        outlasted = not span.tentative and held.claim < (span.last + span.claim) / 2
+        if not (outlasted or self._is_away(weakest, now)):
+            return False
+        self._remove(weakest)
+        self._wait(weakest, held)
+        return True
+
+    def _is_away(self, tag: str, now: float) -> bool:
+        return now > self.tags[tag].last + self._away
+
+    def _remove(self, tag: str) -> None:
+        del self.tags[tag]
+        self._newcomers.discard(tag)
+        self._weakest = None
+        self.departures += 1
 
     def _wait(self, tag: str, span: Span) -> None:
         self._waiting[tag] = span
@@ -89,18 +160,3 @@ class Register:
             if len(self._waiting) <= MAX_WAITING and now <= span.last + WAITING_SECONDS:
                 break
             del self._waiting[tag]
-
-    def end(self, span: Span) -> float:
-        """When a tag is forgotten, unless it is heard again."""
-        return min(max(span.claim, span.last + LEAST_SECONDS), span.last + self._forget)
-
-    def _make_room(self, span: Span) -> bool:
-        if span.tentative:
-            if sum(other.tentative for other in self.tags.values()) >= MAX_TENTATIVE:
-                return False
-        elif len(self.tags) >= MAX_DISCOVERED:
-            weakest = min(self.tags, key=lambda tag: self.tags[tag].claim)
-            # Tags that came together have like claims, and must not take turns.
-            if self.tags[weakest].claim < (span.last + span.claim) / 2:
-                self._wait(weakest, self.tags.pop(weakest))
-        return len(self.tags) < MAX_DISCOVERED

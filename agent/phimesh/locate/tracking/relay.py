@@ -5,9 +5,10 @@ messages, against loss, and is then dropped. docs/protocol.md gives the format.
 """
 
 import math
+from collections import deque
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import msgpack
 
@@ -21,100 +22,127 @@ from phimesh.locate.tracking.tracker import MAX_FITTED_SENSORS
 REPEATS = 3
 # The most readings in a message, for each tag and in all. The newest are kept.
 MAX_PER_TAG = 32
-MAX_READINGS = 512
+MAX_READINGS = 2048
+# A message may be as long as this many readings with the longest names. It is what nodes of earlier
+# releases accept.
+MAX_LONG_READINGS = 512
 # A neighbour's count of rounds may run a little ahead. A time beyond that is false.
 MAX_LEAD_SECONDS = 1.0
 MAX_MAGNITUDE = 1e15
+REMEMBERED_MESSAGES = 16
+
+Row: TypeAlias = tuple[Any, ...]
+"""A reading as it is sent: its time, sensor, tag and value, and then any tangent."""
 
 
 class Relay:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
+        self._listed = set(setup.tags)
         self._named = set(setup.sensors)
         self._known = set(setup.sensors)
         self._most = min(MAX_PER_TAG * len(setup.tags), MAX_READINGS)
         if setup.discover:
             self._most = MAX_READINGS
-        self.register = Register(setup.discover, setup.forget)
+        self.register = Register(setup.discover, setup.forget, setup.away)
         # Two names of up to 4 bytes a character, and numbers of 9 bytes.
-        self.max_bytes = (self._most + MAX_FITTED_SENSORS + 1) * (
-            4 * (MAX_NAME_LENGTH + MAX_TAG_LENGTH) + 9 * (setup.dimension + 4)
-        )
-        self._newest: dict[tuple[str, str], float] = {}
-        self._outbox: dict[tuple[str, str], tuple[Measurement, int]] = {}
+        row_bytes = 4 * (MAX_NAME_LENGTH + MAX_TAG_LENGTH) + 9 * (setup.dimension + 4)
+        self.max_bytes = (min(self._most, MAX_LONG_READINGS) + MAX_FITTED_SENSORS + 1) * row_bytes
+        self._newest: dict[tuple[str, str], Row] = {}
+        self._seen: set[Row] = set()  # the same rows, to pass over at one stroke
+        self._outbox: dict[tuple[str, str], tuple[Row, int]] = {}
         self._news: list[Measurement] = []
+        self._said: deque[bytes] = deque(maxlen=REMEMBERED_MESSAGES)
         self._sent = 0
+        self._departures = 0
 
     def add(self, reading: Measurement) -> None:
         """Take a reading, unless it is no news or its tag is not followed."""
-        key = reading.sensor, reading.tag
-        if reading.time > self._newest.get(key, -math.inf) and (
-            reading.tag in self._setup.tags or self.register.hear(reading.tag, reading.time)
-        ):
-            self._newest[key] = reading.time
-            self._outbox[key] = reading, self._sent + REPEATS * self._setup.period
+        self._add(reading, reading[:4] + reading.tangent)
+
+    def _add(self, reading: Measurement, row: Row) -> None:
+        key = row[1:3]
+        before = self._newest.get(key)
+        if before is not None and reading.time <= before[0]:
+            return
+        if reading.tag in self._listed or self.register.hear(reading.tag, reading.time):
+            self._seen.discard(before)
+            self._seen.add(row)
+            self._newest[key] = row
+            self._outbox[key] = row, self._sent + REPEATS * self._setup.period
             self._news.append(reading)
 
     def hear(self, payload: bytes, now: float) -> Calibration | None:
         """Take a neighbour's readings, and give its calibration if any. Or raise `ValueError`."""
-        setup = self._setup
+        if payload in self._said:  # from a node that shares this relay
+            return None
         try:
-            readings, site = _decode(payload, setup.dimension)
-            calibration = None if site is None else _calibration(setup, *site)
+            rows, site = _decode(payload, self._setup.dimension)
+            calibration = None if site is None else _calibration(self._setup, *site)
         except (ValueError, TypeError, msgpack.UnpackException) as error:
             raise ValueError("it is not a list of readings") from error
-        for reading in readings:
-            if not reading.tangent and (setup.model is None or reading.sensor not in self._named):
-                continue
-            if (
-                reading.sensor not in self._known
-                and len(self._known) >= len(self._named) + setup.joiners
-            ):
-                continue
-            if reading.time <= now + MAX_LEAD_SECONDS:
-                self._known.add(reading.sensor)
-                self.add(reading)
+        for row in sorted(rows - self._seen):
+            if row[0] <= now + MAX_LEAD_SECONDS and self._can_use(row):
+                self._add(Measurement(row[0], row[1], row[2], row[3], row[4:]), row)
         return calibration
 
-    def message(self, site: Calibration | None = None) -> bytes | None:
-        self._outbox = {key: due for key, due in self._outbox.items() if due[1] > self._sent}
-        self._sent += 1
+    def _can_use(self, row: Row) -> bool:
+        setup = self._setup
+        sensor = row[1]
+        if len(row) == 4:  # it has no tangent, so it needs the sensor's model
+            return sensor in self._named and (setup.model is not None or not setup.positioned)
+        if len(self._known) < len(self._named) + setup.joiners:
+            self._known.add(sensor)
+        return sensor in self._known
+
+    def message(self, site: Calibration | None = None, again: bool = False) -> bytes | None:
+        """`again` says that a node which shares this relay has had this round's message."""
+        if not again:
+            self._outbox = {key: due for key, due in self._outbox.items() if due[1] > self._sent}
+            self._sent += 1
         if not self._outbox and site is None:
             return None
-        readings = sorted(reading for reading, _ in self._outbox.values())[-self._most :]
-        rows = [(*reading[:4], *reading.tangent) for reading in readings]
-        payload: bytes = msgpack.packb([rows, site and _summary(self._setup, site)])
+        rows = sorted([row for row, _ in self._outbox.values()])[-self._most :]
+        summary = site and _summary(self._setup, site)
+        payload: bytes = msgpack.packb([rows, summary])
+        while len(payload) > self.max_bytes and rows:
+            rows = rows[len(rows) // 4 + 1 :]
+            payload = msgpack.packb([rows, summary])
+        if again:
+            self._said.append(payload)
         return payload
 
     def follows(self, tag: str) -> bool:
-        return tag in self.register.tags or tag in self._setup.tags
+        return tag in self.register.tags or tag in self._listed
 
     def expire(self, now: float) -> None:
         """Forget the discovered tags that have long gone, or have lost their place."""
         self.register.expire(now)
-        self._newest = {key: time for key, time in self._newest.items() if self.follows(key[1])}
-        self._news = [reading for reading in self._news if self.follows(reading.tag)]
+        if self._departures != self.register.departures:
+            self._departures = self.register.departures
+            self._newest = {key: row for key, row in self._newest.items() if self.follows(key[1])}
+            self._outbox = {key: due for key, due in self._outbox.items() if self.follows(key[1])}
+            self._seen = set(self._newest.values())
+            self._news = [reading for reading in self._news if self.follows(reading.tag)]
 
     def drain(self) -> list[Measurement]:
         """The news since the last call, in an order that does not depend on how it came."""
-        news = sorted(self._news)
+        news = self._news
         self._news = []
+        news.sort()
         return news
 
 
 @lru_cache(maxsize=16)  # the nodes of one process hear the same messages
-def _decode(payload: bytes, dimension: int) -> tuple[list[Measurement], Any]:
-    (rows, site), readings = msgpack.unpackb(payload), []
+def _decode(payload: bytes, dimension: int) -> tuple[frozenset[Row], Any]:
+    rows, site = msgpack.unpackb(payload, use_list=False)
     for time, sensor, tag, value, *tangent in rows:
-        if not (
-            type(sensor) is type(tag) is str
-            and len(sensor) <= MAX_NAME_LENGTH
-            and len(tangent) in (0, dimension + 1)
-            and math.hypot(time, value, *tangent) < MAX_MAGNITUDE
-        ):
+        named = type(sensor) is str and type(tag) is str and len(sensor) <= MAX_NAME_LENGTH
+        if not named or len(tangent) not in (0, dimension + 1):
             raise ValueError(sensor)
-        readings.append(Measurement(time, sensor, tag, value, tuple(tangent)))
-    return readings, site
+        if not math.hypot(time, value, *tangent) < MAX_MAGNITUDE:
+            raise ValueError(sensor)
+    return frozenset(rows), site
 
 
 def _summary(setup: Setup, site: Calibration) -> list[Any]:

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from phimesh.engine.core.arrays import Array, Integers
 from phimesh.engine.core.sets import Constraint
+from phimesh.locate.tracking.imm import ACCELERATIONS
 
 
 class Measurement(NamedTuple):
@@ -81,9 +84,26 @@ class Setup:
     joiners: int = 0
     """How many sensors may join that the scenario does not name."""
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         return len(self.omega.center)
+
+    @cached_property
+    def accelerations(self) -> list[float]:
+        """One for each member of the filter."""
+        if self.acceleration:
+            return [self.acceleration]
+        return [q * self.length**2 for q in ACCELERATIONS if q <= self.priors.nimblest]
+
+    @cached_property
+    def precision_of_omega(self) -> Array:
+        """What is known of a position from Ω's size alone."""
+        return np.diag(self.omega.half_widths**-2.0)
+
+    @cached_property
+    def may_wrap(self) -> bool:
+        """Whether the readings are of the user's own kind, and so may be angles."""
+        return self.model is not None and not self.convex and self.positions is None
 
     @cached_property
     def calibrates(self) -> bool:

@@ -152,7 +152,7 @@ class _Adjustment:
         widths = (
             [common * priors.common_offset, scale * priors.common_scale],
             np.full(len(sd), own * priors.own_offset),
-            np.repeat(shifts, self._setup.dimension * self._shifts),
+            np.repeat(shifts, self._setup.dimension if self._shifts else 0),
         )
         return _Hypothesis(np.concatenate(widths), handicap)
 
@@ -228,7 +228,7 @@ class _Adjustment:
         With normal equations [V B; Bᵀ A], u's are the Schur complement A − Bᵀ V⁻¹ B.
         """
         across = of_x.swapaxes(-1, -2)
-        (count, size) = (len(u), u[0].size)
+        count, size = u.shape
         v_inverse = inverse(across @ of_x + np.diag(self._pull))
         b = across @ of_u
         x_step = -apply(v_inverse, apply(across, residual) + self._pull * (x - self._anchors))

@@ -1,10 +1,13 @@
 """One sensor's readings of one tag, and what they show with no estimate: rate, noise, repeats."""
 
 import math
-import statistics
 from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
 
 from phimesh.engine.core.sample import FIRST_STALE_SECONDS, usual_staleness
+from phimesh.locate.tracking.calibration import ReadingArrays
 from phimesh.locate.tracking.integrity import Agreement
 from phimesh.locate.tracking.setup import Measurement, Setup
 
@@ -23,11 +26,12 @@ NOISY_STEPS = 1.6
 STUCK_CHANCE = 1e-7
 
 
-class Stream:
+class ReadingStream:
     def __init__(self, setup: Setup, row: int, first: Measurement) -> None:
         self.row = row
+        """The sensor's row in the calibration."""
         self.latest = first
-        """The sensor's row in the calibration, and its last reading that was news."""
+        """Its last reading that was news."""
         self.heard_at = first.time
         self.gap: float | None = None
         self.stale = setup.stale or FIRST_STALE_SECONDS
@@ -41,10 +45,9 @@ class Stream:
         self._setup = setup
         self._scatter = (setup.priors.first_noise / MARGIN) ** 2
         self._gaps: deque[float] = deque(maxlen=HISTORY)
-        self._changes: deque[tuple[float, float]] = deque(
-            maxlen=HISTORY
-        )  # seconds, and by how much
-        self._count = self._repeats = 0
+        self._changes: deque[tuple[float, float]] = deque(maxlen=HISTORY)  # seconds, and size
+        self._count = 0
+        self._repeats = 0
         self._smallest_step = math.inf
         self._usual_repeats = 0.0
 
@@ -52,8 +55,10 @@ class Stream:
         """`change` is from the reading before. Returns whether this one is a new measurement."""
         self._gaps.append(reading.time - self.heard_at)
         self.heard_at = reading.time
-        self.gap = statistics.median_high(self._gaps)
-        self.stale = self._setup.stale or usual_staleness(self.gap)
+        gap = sorted(self._gaps)[len(self._gaps) // 2]
+        if gap != self.gap:
+            self.gap = gap
+            self.stale = self._setup.stale or usual_staleness(gap)
         if not change and self._is_cached():
             return False
         seconds = max(reading.time - self.latest.time, 1e-6)
@@ -62,12 +67,19 @@ class Stream:
         if not self._setup.noise and (alike := self._setup.priors.correlation_seconds):
             self.share = min(seconds / alike, 1)
         if change:
-            self._usual_repeats = max(0.98 * self._usual_repeats, self._repeats * (not self.stuck))
-            self._repeats = 0
-            self.stuck = False
-            self._smallest_step = min(self._smallest_step, abs(change))
+            self._usual_repeats *= 0.98
+            if self._repeats:
+                self._end_repeats()
+            if abs(change) < self._smallest_step:
+                self._smallest_step = abs(change)
             self._learn_noise()
         return True
+
+    def _end_repeats(self) -> None:
+        if not self.stuck:
+            self._usual_repeats = max(self._usual_repeats, self._repeats)
+        self._repeats = 0
+        self.stuck = False
 
     def _is_cached(self) -> bool:
         """A coarse sensor repeats itself in earnest. A noisy one has a cache, or is stuck."""
@@ -84,7 +96,9 @@ class Stream:
         """From third divided differences, of which a smooth path leaves none."""
         if len(self._changes) < 3:
             return
-        (a, da), (b, db), (c, dc) = self._changes[-3], self._changes[-2], self._changes[-1]
+        a, da = self._changes[-3]
+        b, db = self._changes[-2]
+        c, dc = self._changes[-1]
         first = 1 / (a * (a + b))
         last = 1 / (c * (b + c))
         middle = -(first * a + last * c) / b
@@ -108,3 +122,18 @@ class Stream:
             value -= change * min(back / seconds, 1)
             back -= seconds
         return value
+
+
+def as_arrays(
+    setup: Setup, streams: Sequence[ReadingStream], readings: Sequence[Measurement]
+) -> ReadingArrays:
+    """One reading of each stream."""
+    rows = [stream.row for stream in streams]
+    modelled = len(setup.sensors) if setup.model else 0
+    values = np.array([one.value for one in readings])
+    if max(rows) < modelled:
+        return ReadingArrays(np.array(rows), values)
+    none = (math.nan,) * (setup.dimension + 1)
+    pairs = zip(rows, readings, strict=True)
+    tangents = [one.tangent if row >= modelled else none for row, one in pairs]
+    return ReadingArrays(np.array(rows), values, np.array(tangents))

@@ -1,19 +1,19 @@
-"""One tag: its filter, and the checks against snapshots that say whether to trust it."""
+"""One tag: what is known of it, and whether to trust that."""
 
 import math
-import statistics
 from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
-from phimesh.engine.core.arrays import Array, Mask, apply, dot, inverse, norm
-from phimesh.locate.tracking.calibration import ENOUGH_FRAMES, Calibration, Fit, ReadingArrays
-from phimesh.locate.tracking.imm import ACCELERATIONS, ImmFilter
+from phimesh.engine.core.arrays import Array, apply, dot, inverse, norm
+from phimesh.locate.tracking.calibration import ENOUGH_FRAMES, Calibration
+from phimesh.locate.tracking.imm import ImmFilter, Motion
 from phimesh.locate.tracking.integrity import AGREEMENT
 from phimesh.locate.tracking.setup import Measurement, Setup
-from phimesh.locate.tracking.site_fit import Keyframe, centroid_sd
-from phimesh.locate.tracking.snapshot import Snapshot, as_arrays, common_time
-from phimesh.locate.tracking.stream import Stream
+from phimesh.locate.tracking.snapshot import Basins, Moment, common_time
+from phimesh.locate.tracking.stream import ReadingStream
 
 LOST_SECONDS = 2.5
 # In m/s: the standard deviation of a new target's velocity, that of a brisk walk.
@@ -38,302 +38,300 @@ APART_SIGMAS = 3.0
 # The readings disagree once their residuals are four times their noise, and more than the noise
 # of a poor sensor of their kind.
 POOR_MISFIT = 16.0
-# The centroid is a mean over this long, and counts as this many fixes a second. Both are what
-# suited recordings of Bluetooth.
-CENTROID_SECONDS = 2.5
-CENTROID_HZ = 1.25
 # A doubt outlasts its cause by this long. A rival basin may go unfound for several searches.
 HOLD_SECONDS = {"ambiguous": 8.0, "outside": 1.0, "poor_fit": 1.5}
 
 
+class Lock(Enum):
+    """What the last search of Ω said of the place where the filter is.
+
+    One snapshot may hold an outlier, so it takes two searches in a row to doubt or move the filter.
+    """
+
+    ACQUIRING = auto()
+    """It may be anywhere, and starts afresh at the best place that the next search finds."""
+    OUTDONE = auto()
+    """Another place fitted better."""
+    RIVALLED = auto()
+    """Another place fitted about as well."""
+    HELD = auto()
+
+
+class Geometry(NamedTuple):
+    """The error that the sensors' places allow in one snapshot, as variances."""
+
+    of_noise: list[float]
+    of_calibration: list[float]
+    """These two have an entry for each coordinate."""
+    best: float
+    worst: float
+    """And these are along the directions that are seen best and worst."""
+
+
 class Track:
     def __init__(self, setup: Setup, start: Array) -> None:
-        self.streams: dict[int, Stream] = {}
+        self.streams: dict[int, ReadingStream] = {}
         """By the sensor's row."""
         self.heard_at = -math.inf
+        self.lock = Lock.ACQUIRING
+        self.misfit = 1.0
+        """Of the sensors as a whole."""
+        self.checked_at = -math.inf
+        self.power = np.zeros(setup.dimension + 1)
+        """For signal strength: Σ power · (position, 1) over the receivers, as it fades."""
+        self.filtered: Array
+        """The filter's packed state."""
+        self.motion: Motion
         self._setup = setup
         self._m = setup.dimension
-        self._widths = 2 * setup.omega.half_widths
-        ladder = [q * setup.length**2 for q in ACCELERATIONS if q <= setup.priors.nimblest]
-        self._filter = ImmFilter([setup.acceleration] if setup.acceleration else ladder)
-        self._start(0.0, start, np.diag(setup.omega.half_widths**2))
-        self._lasting = np.zeros(self._m)  # the variances that the filter knows nothing of
-        self._power = np.zeros(self._m + 1)  # for signal strength: Σ power · (position, 1)
+        self._widths: list[float] = (2 * setup.omega.half_widths).tolist()
+        self._lasting = [0.0] * self._m  # the variances that the filter knows nothing of
         self._latency = 0.0  # of most sensors
-        self._misfit = 1.0  # of the sensors as a whole
         self._doubted_until = dict.fromkeys(HOLD_SECONDS, -math.inf)
-        self._seen_until = self._fixed_until = -math.inf
-        self._checked_at = self._snapshot_at = -math.inf
+        self._seen_until = -math.inf
+        self._fixed_until = -math.inf
+        self._snapshot_at = -math.inf
         self._unsearched = 0
-        self._acquiring = self._rivalled = True
-        self._outdone = False
         self._sensors = 0
+        self.start(0.0, start, np.diag(setup.omega.half_widths**2))
 
     def position(self, time: float) -> Array:
-        return self._filter.position(time)
+        return np.array(self.motion.position(time))
 
-    def sd(self, time: float) -> Array:
+    def sd(self, time: float, lag: float = 0.0) -> Array:
+        """`lag` is by how many seconds the node itself is behind."""
         # No filter can know of a turn that its readings have yet to bring word of.
-        unheard = (FIRST_SPEED * self._setup.length / 2 * self._latency) ** 2
-        variances = self._lasting + unheard + self._filter.variances(time)
-        return np.minimum(np.sqrt(abs(variances)), self._widths)
+        unheard = (FIRST_SPEED * self._setup.length / 2 * (self._latency + lag)) ** 2
+        parts = zip(self._lasting, self.motion.variances(time), self._widths, strict=True)
+        return np.array([min(math.sqrt(abs(a + b + unheard)), most) for a, b, most in parts])
 
     def lost(self, time: float) -> bool:
         return time > self._seen_until
 
     def away(self, time: float) -> bool:
-        return self.lost(time) and time > self.heard_at + self._setup.away
+        return time > self._seen_until and time > self.heard_at + self._setup.away
 
     def doubt(self, time: float) -> tuple[str, ...]:
+        if not self._setup.positioned:
+            return ()
         if time > self._fixed_until:
             return ("too_few_sensors",)
-        return tuple(why for why, until in self._doubted_until.items() if time <= until)
+        return tuple([why for why, until in self._doubted_until.items() if time <= until])
 
-    def take(self, news: Sequence[tuple[int, Measurement]], site: Calibration, now: float) -> None:
-        """Filter these readings, each with its sensor's row. They are in the order of time."""
-        usable = [
-            (s, r) for row, r in news if (s := self._note(row, r)) and now - r.time <= s.stale
-        ]
-        if not usable:
-            return
-        setup = self._setup
-        imm = self._filter
-        self.heard_at = now
-        streams, readings = zip(*usable[-READINGS_PER_AXIS * max(self._m, 2) :], strict=True)
-        for stream, reading in usable:
-            stream.latency = now - reading.time
-        # Until a sensor has reported twice, it is taken to be as slow as the slowest that has.
-        for new in (stream for stream in self.streams.values() if not stream.gap):
-            new.stale = max((s.stale for s in self.streams.values() if s.gap), default=new.stale)
-        # A direction that goes unseen for hours must not take the digits from the others.
-        if self.lost(now) or imm.covariance.trace() > 1e3 * self._widths.dot(self._widths):
-            self._acquiring = True
-            self._start(now, self._inside(now), np.diag(self.sd(now) ** 2))
-        self._seen_until = max(
-            s.latest.time + max(s.stale, LOST_SECONDS) for s in self.streams.values()
-        )
-        x = setup.omega.project(np.array([imm.position(one.time) for one in readings]))
-        residual, slope, _ = site.fit(setup, as_arrays(setup, streams, readings), x)
-        if readings[-1].time > imm.time:
-            imm.predict(readings[-1].time)
-        levels = (dot(slope, x) - residual).tolist()
-        sizes = [(abs(r), k) for k, r in enumerate(residual.tolist()) if math.isfinite(levels[k])]
-        # The least surprising go first, so that an outlier meets a filter that is already sure.
-        for size, k in sorted(sizes):
-            share = streams[k].share * (setup.huber / max(size, setup.huber) if setup.huber else 1)
-            imm.update(readings[k].time, slope[k], levels[k], self._variance(streams[k]), share)
-        imm.confine(setup.omega)
-        imm.blend()
+    def working(self, now: float) -> list[ReadingStream]:
+        """The streams whose latest readings count."""
+        return [s for s in self.streams.values() if now - s.heard_at <= s.stale and not s.stuck]
 
-    def check(self, site: Calibration, now: float) -> Keyframe | None:
-        """Set the filter against a snapshot if one is due, and give that as a keyframe."""
-        if now < self._checked_at + CHECK_SECONDS:
-            return None
-        setup = self._setup
+    def variance(self, stream: ReadingStream) -> float:
+        """A sensor that keeps missing counts for less. A stated noise holds while it agrees."""
+        own = stream.agreement
+        if own.dissents_since is not None:
+            return stream.variance * own.misfit / 2
+        if self._setup.noise:
+            return stream.variance
+        # A median of so few residuals is often some times too large by chance.
+        return stream.variance * max(self.misfit, own.misfit / AGREEMENT)
+
+    def start(self, time: float, x: Array, covariance: Array) -> None:
+        """Begin the filter afresh, at rest."""
         m = self._m
-        streams = [s for s in self.streams.values() if now - s.heard_at <= s.stale and not s.stuck]
-        if not streams:
+        whole = np.eye(2 * m) * (FIRST_SPEED * self._setup.length) ** 2
+        whole[:m, :m] = covariance
+        imm = ImmFilter(self._setup.accelerations)
+        imm.start(time, np.concatenate([x, np.zeros(m)]), whole)
+        self.filtered = imm.pack()
+        (self.motion,) = imm.motions()
+
+    def inside(self, time: float) -> Array:
+        return self._setup.omega.project(self.position(time))
+
+    def hear(
+        self, news: Sequence[tuple[Measurement, int]], now: float
+    ) -> list[tuple[ReadingStream, Measurement]]:
+        """Note these readings, each with its sensor's row, and give those that are to be filtered.
+
+        They are in the order of time.
+        """
+        usable = []
+        for reading, row in news:
+            stream = self._note(row, reading)
+            if stream and now - reading.time <= stream.stale:
+                stream.latency = now - reading.time
+                usable.append((stream, reading))
+        if not usable:
+            return []
+        self.heard_at = now
+        streams = self.streams.values()
+        # Until a sensor has reported twice, it is taken to be as slow as the slowest that has.
+        if untimed := [stream for stream in streams if not stream.gap]:
+            slowest = max([stream.stale for stream in streams if stream.gap], default=None)
+            for stream in untimed:
+                stream.stale = slowest or stream.stale
+        if self.lost(now) or self._is_adrift():
+            self.lock = Lock.ACQUIRING
+            self.start(now, self.inside(now), np.diag(self.sd(now) ** 2))
+        self._seen_until = max(
+            [s.latest.time + (s.stale if s.stale > LOST_SECONDS else LOST_SECONDS) for s in streams]
+        )
+        return usable[-READINGS_PER_AXIS * max(self._m, 2) :]
+
+    def _is_adrift(self) -> bool:
+        """A direction that goes unseen for hours must not take the digits from the others."""
+        trace = sum([xx + vv for xx, _, vv in self.motion.spreads])
+        return trace > 1e3 * math.hypot(*self._widths) ** 2
+
+    def _note(self, row: int, reading: Measurement) -> ReadingStream | None:
+        """Add a reading to its stream, and return that if the reading is a new measurement."""
+        setup = self._setup
+        if (stream := self.streams.get(row)) is None:
+            return self.streams.setdefault(row, ReadingStream(setup, row, reading))
+        change = reading.value - stream.latest.value
+        if setup.may_wrap and change**2 > APART_SIGMAS**2 * stream.variance:
+            change = self._unwrapped(stream, reading)
+        return stream if stream.add(reading, change) else None
+
+    def _unwrapped(self, stream: ReadingStream, reading: Measurement) -> float:
+        """Readings may wrap round, as angles do, and only the user's misfit knows."""
+        setup = self._setup
+        if setup.model and stream.row < len(setup.sensors):
+            both = np.array([stream.latest.value, reading.value])
+            before, after = setup.model(np.array([stream.row]), self.inside(reading.time), both)[0]
+            if math.isfinite(before - after):
+                return float(before - after)
+        return reading.value - stream.latest.value
+
+    def next_moment(self, site: Calibration, now: float) -> Moment | None:
+        """What to check the filter against, if a check is due."""
+        if now < self.checked_at + CHECK_SECONDS:
+            return None
+        if not (streams := self.working(now)):
             self._fixed_until = -math.inf
             return None
         time, gap = common_time(streams)
         if time <= self._snapshot_at + gap / 2 and now <= self._fixed_until:
             return None
-        fresh = time > self._snapshot_at
-        elapsed = min(now - self._checked_at, 1e3)
-        self._checked_at = now
-        self._snapshot_at = time
-        self._latency = statistics.median_high(stream.latency for stream in streams)
-        snapshot = Snapshot(setup, site, streams, time, self._filter.mean[m:])
-        x = self._inside(time)
-        fit = snapshot.fit(x)
-        judged = (snapshot.behind == 0) & np.isfinite(fit.residual) & (fresh and len(streams) > m)
-        fit = fit.finite()
-        motion = (snapshot.behind * norm(fit.slope) * FIRST_SPEED * setup.length / 2) ** 2
-        variance = motion + [self._variance(stream) for stream in streams]
+        return Moment(site, streams, time, self.motion.velocity)
 
-        step = snapshot.gauss_newton(fit, variance).step
-        beyond = fit.slope @ (x + step - setup.omega.project(x + step))
-        outside = bool(dot(beyond, beyond / snapshot.noise) > m * APART_SIGMAS**2 * site.misfit)
-        typical = self._judge(streams, judged, -fit.residual - fit.slope @ step, site, outside)
-        self._raise(now, outside=outside, poor_fit=self._disagree(streams))
-        fixed = self._weigh_geometry(snapshot, fit, variance, site, now)
-        expiries = sorted(stream.heard_at + stream.stale for stream in streams)
-        self._fixed_until = expiries[-m] + CHECK_SECONDS if fixed else -math.inf
+    def can_judge(self, moment: Moment) -> bool:
+        """Only readings that are new, and more than a position needs, can show a fault."""
+        return moment.time > self._snapshot_at and len(moment.streams) > self._m
 
-        centroid = self._pull_to_centroid(snapshot.readings, elapsed)
-        surprised = 2 * (fit.residual**2 > APART_SIGMAS**2 * variance).sum() >= len(streams)
-        # With too few sensors the filter may have strayed, so it starts afresh when more come.
-        if not fixed or self._sensors <= m < len(streams):
-            self._acquiring = self._rivalled = True
-            self._doubted_until["ambiguous"] = now + HOLD_SECONDS["ambiguous"] * site.rivalled
-        self._sensors = len(streams)
-        self._unsearched = self._unsearched + 1
-        if not fixed:
-            return None
-        if centroid is not None and len(streams) > m + 1:  # it picks the basin, with no search
-            if self._acquiring:
-                self._start(time, centroid, np.diag(centroid_sd(setup) ** 2))
-        elif (
-            self._acquiring
-            or self._outdone
-            or surprised
-            or self._unsearched >= SEARCH_CHECKS / (1 + self._rivalled)
-        ):
-            # A sensor that dissents has its say here, since it may be the filter that is wrong.
-            misfits = [s.agreement.misfit if s.agreement.proven else self._misfit for s in streams]
-            self._search(snapshot, snapshot.noise * misfits + motion, now)
-        self._acquiring = False
-        return self._keyframe(snapshot, typical, centroid) if typical.sum() > m else None
+    def judge(
+        self, moment: Moment, residuals: Sequence[float], outside: bool, now: float
+    ) -> list[int]:
+        """Note how each sensor agrees, but for those whose residual is NaN.
 
-    def recalibrated(self, before: Calibration, after: Calibration) -> None:
-        """If the readings now say something else, what was concluded from them no longer holds."""
-        if streams := list(self.streams.values()):
-            readings = as_arrays(self._setup, streams, [stream.latest for stream in streams])
-            x = self._inside(self._filter.time)
-            old, new = (site.fit(self._setup, readings, x).residual for site in (before, after))
-            if ((new - old) ** 2 > [4 * s.variance * after.misfit for s in streams]).any():
-                self._acquiring = True
-                for stream in streams:
-                    stream.agreement.reset()
-
-    def _start(self, time: float, x: Array, covariance: Array) -> None:
-        whole = np.eye(2 * self._m) * (FIRST_SPEED * self._setup.length) ** 2
-        whole[: self._m, : self._m] = covariance
-        self._filter.start(time, np.concatenate([x, np.zeros(self._m)]), whole)
-
-    def _inside(self, time: float) -> Array:
-        return self._setup.omega.project(self._filter.position(time))
-
-    def _note(self, row: int, reading: Measurement) -> Stream | None:
-        """Add a reading to its stream, and return that if the reading is a new measurement."""
-        setup = self._setup
-        if (stream := self.streams.get(row)) is None:
-            return self.streams.setdefault(row, Stream(setup, row, reading))
-        change = reading.value - stream.latest.value
-        leaps = change**2 > APART_SIGMAS**2 * stream.variance
-        if (
-            leaps
-            and setup.model
-            and not setup.convex
-            and setup.positions is None
-            and row < len(setup.sensors)
-        ):
-            # ReadingArrays may wrap round, as angles do, and only the user's misfit knows.
-            both = np.array([stream.latest.value, reading.value])
-            before, after = setup.model(np.array([row]), self._inside(reading.time), both)[0]
-            change = float(before - after) if math.isfinite(before - after) else change
-        return stream if stream.add(reading, change) else None
-
-    def _variance(self, stream: Stream) -> float:
-        """A sensor that keeps missing counts for less. A stated noise holds while it agrees."""
-        own = stream.agreement
-        if own.dissents_since is not None:
-            return stream.variance * own.misfit / 2
-        # A median of so few residuals is often some times too large by chance.
-        return stream.variance * (
-            1 if self._setup.noise else max(self._misfit, own.misfit / AGREEMENT)
-        )
-
-    def _judge(
-        self,
-        streams: Sequence[Stream],
-        judged: Mask,
-        residuals: Array,
-        site: Calibration,
-        outside: bool,
-    ) -> Mask:
-        """Note how each sensor agrees. Returns the readings from which the site may learn."""
-        typical = judged.copy()
-        time = self._snapshot_at
-        for k in np.flatnonzero(judged).tolist():
-            stream = streams[k]
-            agreement = streams[k].agreement
-            outvoted = len(streams) > self._m + 2
-            known = site.frames[stream.row] >= ENOUGH_FRAMES
-            usual = agreement.add(
-                time, residuals.item(k), math.sqrt(stream.variance), self._misfit, outvoted, known
-            )
-            typical[k] = usual and not agreement.changed
-            agreement.proven &= not outside
-        misfits = sorted(max(s.agreement.misfit, 1) for s in streams if not s.agreement.proven)
-        all_but_the_worst = misfits[: max(len(streams) - 1, self._m + 1)]
-        self._misfit = max(statistics.geometric_mean(all_but_the_worst or [1]), site.misfit)
+        Returns the places in `moment.streams` of the readings from which the site may learn.
+        """
+        streams = moment.streams
+        outvoted = len(streams) > self._m + 2
+        typical = []
+        for k, (stream, residual) in enumerate(zip(streams, residuals, strict=True)):
+            if math.isnan(residual):
+                continue
+            agreement = stream.agreement
+            known = moment.site.frames.item(stream.row) >= ENOUGH_FRAMES
+            sd = math.sqrt(stream.variance)
+            usual = agreement.add(moment.time, residual, sd, self.misfit, outvoted, known)
+            if usual and not agreement.changed:
+                typical.append(k)
+            if outside:
+                agreement.proven = False
+        self.misfit = max(self._common_misfit(streams), moment.site.misfit)
+        if outside:
+            self._raise("outside", now)
+        if self._disagree(streams):
+            self._raise("poor_fit", now)
         return typical
 
-    def _weigh_geometry(
-        self, snapshot: Snapshot, fit: Fit, variance: Array, site: Calibration, now: float
-    ) -> bool:
-        """Note the error that the sensors' places allow. Returns whether they fix a position."""
-        _, covariance, gain = snapshot.gauss_newton(fit, variance, robust=False)
-        self._lasting = covariance.diagonal() * (1 - (1 - LASTING) / self._misfit)
-        self._lasting += site.variances(fit, snapshot.readings.rows, gain)
-        best, worst = np.linalg.eigvalsh(covariance)[[0, -1]]
-        meeting = len(variance) == self._m and not self._setup.convex and worst > MEETING * best
-        self._raise(now, ambiguous=site.rivalled or meeting)
-        return bool(len(variance) >= self._m and worst < BLIND * best)
+    def _common_misfit(self, streams: Sequence[ReadingStream]) -> float:
+        """The geometric mean over all but the worst."""
+        misfits = sorted([s.agreement.misfit for s in streams if not s.agreement.proven])
+        kept = misfits[: max(len(streams) - 1, self._m + 1)]
+        return math.exp(sum([math.log(one) for one in kept if one > 1]) / max(len(kept), 1))
 
-    def _disagree(self, streams: Sequence[Stream]) -> bool:
-        noise = statistics.fmean(stream.variance for stream in streams)
-        if self._misfit > max(POOR_MISFIT, self._setup.priors.first_noise**2 / noise):
+    def _disagree(self, streams: Sequence[ReadingStream]) -> bool:
+        noise = sum([stream.variance for stream in streams]) / len(streams)
+        if self.misfit > max(POOR_MISFIT, self._setup.priors.first_noise**2 / noise):
             return True
         # Too few may be left to show that those left out are the ones at fault.
         proven = [s.agreement.proven for s in streams if s.agreement.dissents_since is not None]
-        return bool(proven) and len(streams) - len(proven) <= self._m + (not all(proven))
+        needed = self._m + 1 if all(proven) else self._m + 2
+        return bool(proven) and len(streams) - len(proven) < needed
 
-    def _raise(self, now: float, **doubts: bool) -> None:
-        self._doubted_until |= {why: now + HOLD_SECONDS[why] for why in doubts if doubts[why]}
+    def weigh(self, moment: Moment, geometry: Geometry, now: float) -> bool:
+        """Note the error that the sensors' places allow. Returns whether they fix a position."""
+        m = self._m
+        streams = moment.streams
+        self.checked_at = now
+        self._snapshot_at = moment.time
+        self._unsearched += 1
+        self._latency = sorted([stream.latency for stream in streams])[len(streams) // 2]
+        lasting = 1 - (1 - LASTING) / self.misfit
+        parts = zip(geometry.of_noise, geometry.of_calibration, strict=True)
+        self._lasting = [lasting * noise + calibration for noise, calibration in parts]
 
-    def _pull_to_centroid(self, readings: ReadingArrays, seconds: float) -> Array | None:
-        """Signal strength strays from its model for seconds on end, and a filter strays with it.
+        fixed = len(streams) >= m and geometry.worst < BLIND * geometry.best
+        self._fixed_until = -math.inf
+        if fixed:
+            expiries = sorted([stream.heard_at + stream.stale for stream in streams])
+            self._fixed_until = expiries[-m] + CHECK_SECONDS
+        # With too few sensors the filter may have strayed, so it starts afresh when more come.
+        if not fixed or self._sensors <= m < len(streams):
+            self.lock = Lock.ACQUIRING
+            self._doubted_until["ambiguous"] = now
+        self._sensors = len(streams)
+        just_enough = len(streams) == m and not self._setup.convex
+        meeting = just_enough and geometry.worst > MEETING * geometry.best
+        if moment.site.rivalled or (meeting and fixed):
+            self._raise("ambiguous", now)
+        return fixed
 
-        The receivers' centroid, weighted by power, is coarse but never far off.
-        """
-        setup = self._setup
-        positions = self._setup.positions
-        if not setup.priors.signal_strength or positions is None:
-            return None
-        if not (known := readings.rows < len(positions)).any():
-            return None
-        power = 10 ** (np.minimum(readings.values[known], 0) / 10)
-        self._power *= math.exp(-seconds / CENTROID_SECONDS)
-        self._power += np.append(power @ positions[readings.rows[known]], power.sum())
-        centroid: Array = self._power[:-1] / max(self._power[-1], 1e-300)
-        for axis, level, sd in zip(np.eye(self._m), centroid, centroid_sd(setup), strict=True):
-            self._filter.update(
-                self._filter.time, axis, level, sd**2, min(seconds * CENTROID_HZ, 1)
-            )
-        self._filter.blend()
-        return centroid
+    def wants_search(self) -> bool:
+        match self.lock:
+            case Lock.HELD:
+                return self._unsearched >= SEARCH_CHECKS
+            case Lock.RIVALLED:
+                return self._unsearched >= SEARCH_CHECKS / 2
+        return True
 
-    def _search(self, snapshot: Snapshot, variance: Array, now: float) -> None:
-        """Move the filter to a better basin, and doubt it if another is as good.
-
-        One snapshot may hold an outlier, so either takes two searches in a row.
-        """
-        self._unsearched, x = 0, self._inside(snapshot.time)
-        places, costs, covariances, own = snapshot.search(x, variance)
+    def settle(self, moment: Moment, basins: Basins, now: float) -> None:
+        """Move the filter to a better basin, and doubt it if another is as good."""
+        places, costs, covariances, own = basins
         best = int(costs.argmin()) if costs.min() + AS_WELL < costs[0] else 0
         outdone = bool(best or costs[0] + LOST_LOCK < own)
-        if self._acquiring or (outdone and self._outdone):
-            self._start(snapshot.time, places[best], covariances[best])
-            x = places[best]
+        if self.lock is Lock.ACQUIRING or (outdone and self.lock is Lock.OUTDONE):
+            self.start(moment.time, places[best], covariances[best])
             outdone = False
+        rivalled = self._has_rival(moment.time, basins, best)
+        if rivalled and (self.lock is not Lock.HELD or len(moment.streams) <= self._m):
+            self._raise("ambiguous", now)
+        self._unsearched = 0
+        if outdone:
+            self.lock = Lock.OUTDONE
+        else:
+            self.lock = Lock.RIVALLED if rivalled else Lock.HELD
+
+    def settle_at(self, time: float, x: Array, sd: Array) -> None:
+        """Where something other than a search says roughly where the tag is."""
+        if self.lock is Lock.ACQUIRING:
+            self.start(time, x, np.diag(sd**2))
+        self.lock = Lock.RIVALLED  # as none has been ruled out
+
+    def _has_rival(self, time: float, basins: Basins, best: int) -> bool:
+        places, costs, covariances, _ = basins
         away = places - places[best]
         apart = dot(apply(inverse(covariances[best]), away), away) > APART_SIGMAS**2
-        apart &= norm(places - x) > APART_SIGMAS * norm(self.sd(snapshot.time))
-        rivalled = bool((apart & (costs < costs[best] + AS_WELL / 2)).any())
-        self._raise(now, ambiguous=rivalled and (self._rivalled or len(variance) <= self._m))
-        self._outdone = outdone
-        self._rivalled = rivalled
+        rivals = places[apart & (costs < costs[best] + AS_WELL / 2)]
+        if not len(rivals):
+            return False
+        return bool((norm(rivals - self.inside(time)) > APART_SIGMAS * norm(self.sd(time))).any())
 
-    def _keyframe(self, snapshot: Snapshot, kept: Mask, centroid: Array | None) -> Keyframe:
-        (rows, values, tangents), x = snapshot.readings, self._inside(snapshot.time)
-        if self._setup.positions is None:  # the model may be slow, and its tangent will do
-            residual, slope, _ = Calibration.stated(self._setup).fit(
-                self._setup, snapshot.readings, x
-            )
-            tangents = np.column_stack([slope, residual + values - slope @ x])
-        readings = ReadingArrays(
-            rows[kept], values[kept], None if tangents is None else tangents[kept]
-        )
-        return Keyframe(readings, np.sqrt(snapshot.noise[kept]), x, centroid)
+    def start_over(self) -> None:
+        """The readings now say something else, so what was concluded from them no longer holds."""
+        self.lock = Lock.ACQUIRING
+        for stream in self.streams.values():
+            stream.agreement.reset()
+
+    def _raise(self, doubt: str, now: float) -> None:
+        self._doubted_until[doubt] = now + HOLD_SECONDS[doubt]

@@ -3,16 +3,18 @@
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from phimesh.deploy.estimate import SensorState
 from phimesh.engine.core.arrays import Array
 from phimesh.locate.tracking.calibration import ENOUGH_FRAMES, Calibration
+from phimesh.locate.tracking.checking import Check, check
+from phimesh.locate.tracking.filtering import News, take
 from phimesh.locate.tracking.setup import Measurement, Setup
 from phimesh.locate.tracking.site_fit import Keyframe, fit_site
-from phimesh.locate.tracking.stream import Stream
+from phimesh.locate.tracking.stream import ReadingStream, as_arrays
 from phimesh.locate.tracking.track import Track
 
 # The filters take in what has come at most 25 times a second.
@@ -25,7 +27,14 @@ MAX_KEYFRAMES = 60
 MAX_FITTED_SENSORS = 16
 # The site is fitted again once this share of the keyframes is new, but within these limits.
 NEW_SHARE = 0.15
-FIT_SECONDS = (1.0, 10.0)
+SOONEST_FIT_SECONDS = 1.0
+LATEST_FIT_SECONDS = 10.0
+# In the readings' standard deviations. A fit that changes them by less than the first has found
+# little, and the next waits twice as long. One that changes them by the second has found a mistake.
+SETTLED_SIGMAS = 0.5
+UPSET_SIGMAS = 2.0
+# It does not wait while the sensors miss a tag by this many times their noise's variance.
+STRAINED = 2.0
 # People stand in the way for some seconds. A sensor that dissents for longer is named, and after
 # longer still it is taken to have been moved. Both grow with the site's misfit: where all the
 # sensors have bad spots, as with Wi-Fi, one more says little.
@@ -36,6 +45,8 @@ UNLEARNT = 1.25
 # In metres, and as a probability: a sensor that is this surely this far off is worth a look.
 DISPLACED = 0.5
 SURE = 0.8
+# A sensor hears a tag for this long after a reading.
+HEARS_SECONDS = 2.0
 
 
 class Tracker:
@@ -45,40 +56,92 @@ class Tracker:
         self.site = Calibration.stated(setup)
         self.tracks = {tag: Track(setup, x) for tag, x in zip(setup.tags, starts, strict=True)}
         self.keyframes: dict[tuple[int, ...], Keyframe] = {}
+        self.behind = False
+        """Whether the node cannot keep up. Its times are then unsound, so no sensor is judged."""
         self._rows = {name: row for row, name in enumerate(setup.sensors)}
-        self._waiting = defaultdict[str, list[tuple[int, Measurement]]](list)
-        self._stepped_at = self._fitted_at = -math.inf
+        self._waiting = defaultdict[str, list[tuple[Measurement, int]]](list)
+        self._stepped_at = -math.inf
+        self._fitted_at = -math.inf
+        self._fit_seconds = SOONEST_FIT_SECONDS
+        self._cell = 2 * float(setup.omega.half_widths.mean()) / CELLS
+        self._new_frames: list[Keyframe] = []
         self._new_cells: set[tuple[int, ...]] = set()
         self._most_keyframes = most_keyframes
         self._moved: set[int] = set()
         self._borrowed = 0  # the keyframes behind a neighbour's calibration that is in use
 
-    def step(self, now: float, news: Iterable[Measurement]) -> None:
+    def receive(self, news: Iterable[Measurement]) -> None:
         """Each sensor's readings of a tag must come in the order of time."""
         for reading in news:
             row = self._rows.setdefault(reading.sensor, len(self._rows))
-            self._waiting[reading.tag].append((row, reading))
-        if not self._waiting or now < self._stepped_at + STEP_SECONDS:
+            self._waiting[reading.tag].append((reading, row))
+
+    def step(self, now: float, news: Iterable[Measurement] = ()) -> None:
+        self.receive(news)
+        if self._waiting:
+            self.filter_together([(self, now)])
+        if self._stepped_at == now:
+            self._learn(now)
+
+    @staticmethod
+    def filter_together(trackers: Sequence[tuple["Tracker", float]]) -> None:
+        """The bulk of `step`, for many trackers of one scenario, each at its own time."""
+        heard = [
+            (tracker, now, news)
+            for tracker, now in trackers
+            if tracker._waiting and now >= tracker._stepped_at + STEP_SECONDS
+            for news in tracker._hand_out(now)
+        ]
+        if not heard or not (setup := heard[0][0].setup).positioned:
             return
+        if batch := [news for _, _, news in heard if news.readings]:
+            take(setup, batch)
+        checks = [
+            Check(news.track, moment, now, not tracker.behind, tracker._new_frames)
+            for tracker, now, news in heard
+            if (moment := news.track.next_moment(news.site, now))
+        ]
+        check(setup, checks)
+
+    def _hand_out(self, now: float) -> list[News]:
+        """Give each track the readings that have waited for it."""
         self._stepped_at = now
+        heard = []
         for tag, readings in self._waiting.items():
             track = self.tracks.get(tag) or self.follow(tag, self.setup.omega.center)
-            track.take(sorted(readings, key=lambda one: one[1]), self.site, now)
-            if (frame := track.check(self.site, now)) and self.setup.calibrates:
-                self._keep(frame)
+            heard.append(News(track, self.site, track.hear(sorted(readings), now)))
         self._waiting.clear()
-        soonest, latest = FIT_SECONDS
-        renewed = len(self._new_cells) >= NEW_SHARE * len(self.keyframes)
-        urgent = renewed and len(self._rows) <= MAX_FITTED_SENSORS  # more would outvote an error
-        if self._new_cells and now > self._fitted_at + (soonest if urgent else latest):
+        return heard
+
+    def _learn(self, now: float) -> None:
+        for frame in self._new_frames:
+            self._keep(frame)
+        self._new_frames.clear()
+        if self._new_cells and self._is_fit_due(now - self._fitted_at):
             self._fit(now)
+
+    def _is_fit_due(self, waited: float) -> bool:
+        if waited <= SOONEST_FIT_SECONDS or waited > LATEST_FIT_SECONDS:
+            return waited > LATEST_FIT_SECONDS
+        if len(self._rows) > MAX_FITTED_SENSORS:  # so many outvote an error
+            return False
+        if len(self._new_cells) < NEW_SHARE * len(self.keyframes):
+            return False
+        return waited > self._fit_seconds or any(t.misfit > STRAINED for t in self._present())
+
+    def _present(self) -> list[Track]:
+        return [track for track in self.tracks.values() if not track.lost(self._stepped_at)]
 
     def follow(self, tag: str, start: Array) -> Track:
         self.tracks[tag] = Track(self.setup, start)
         return self.tracks[tag]
 
+    def tags(self) -> list[str]:
+        """Also those whose first readings have yet to be filtered."""
+        return [*self.tracks, *(tag for tag in self._waiting if tag not in self.tracks)]
+
     def forget(self, tag: str) -> None:
-        del self.tracks[tag]
+        self.tracks.pop(tag, None)
         self._waiting.pop(tag, None)
 
     def resume(self, frames: Iterable[Keyframe]) -> None:
@@ -86,9 +149,6 @@ class Tracker:
         for frame in frames:
             self._keep(frame)
         self._fit(0.0)
-
-    def positions(self, time: float) -> Array:
-        return self.setup.omega.project(np.array([t.position(time) for t in self.tracks.values()]))
 
     def borrow(self, site: Calibration) -> None:
         """A node that starts late uses a neighbour's calibration, until it has seen as much."""
@@ -100,37 +160,48 @@ class Tracker:
         setup = self.setup
         site = self.site
         row = self._rows[name]
-        streams = self._streams(row)
-        heard = self._heard(row, now)
-        position = shift = None
+        by_tag = {tag: t.streams[row] for tag, t in self.tracks.items() if row in t.streams}
+        streams = by_tag.values()
+        heard = [stream for stream in streams if now - stream.heard_at <= stream.stale]
+        position = None
+        shift = None
         if setup.positions is not None:
-            position = (setup.positions[site.order[row]] + site.shift[row]).tolist()
-            shift = math.dist(position, setup.positions[row])
-        sure = site.displaced[row] > SURE and (
-            site.frames[row] >= ENOUGH_FRAMES or row in self._moved
-        )
-        displaced = bool(sure and shift and shift > DISPLACED * setup.length)
-        relearning = row in self._moved and site.frames[row] < ENOUGH_FRAMES
-        dissent = _dissent(heard, now, proven=True)
-        dissents = dissent > SUSPECT_SECONDS and dissent > self._patience()
-        wrong = displaced or relearning or dissents
-        stuck = 2 * sum(stream.stuck for stream in heard) > len(heard)
+            described, _, _, *moved = site.table_rows[row]
+            places = setup.positions[[int(described), row]].tolist()
+            position = [a + b for a, b in zip(places[0], moved, strict=True)]
+            shift = math.dist(position, places[1])
+        displaced = bool(shift and shift > DISPLACED * setup.length and self._is_displaced(row))
         return SensorState(
             offset=site.offset.item(row),
-            noise=self._noise(row) or setup.noise or setup.priors.first_noise,
-            suspect="stuck" if stuck else "wrong" if wrong else None,
-            rate=sum(1 / stream.gap for stream in heard if stream.gap),
-            age=max(now - max(stream.heard_at for stream in streams), 0) if streams else None,
-            residual=statistics.median(s.agreement.residual for s in heard) if heard else None,
+            noise=_noise(streams) or setup.noise or setup.priors.first_noise,
+            suspect=self._suspicion(row, heard, displaced, now),
+            rate=sum([1 / stream.gap for stream in heard if stream.gap]),
+            age=max(now - max([stream.heard_at for stream in streams]), 0) if streams else None,
+            residual=statistics.median([s.agreement.residual for s in heard]) if heard else None,
             position=position,
             shift=shift,
             displaced=displaced,
-            hears=[
-                tag
-                for tag, track in self.tracks.items()
-                if row in track.streams and now - track.streams[row].heard_at <= 2.0
-            ],
+            hears={
+                tag: round(stream.latest.value, 1)
+                for tag, stream in by_tag.items()
+                if now - stream.heard_at <= HEARS_SECONDS
+            },
         )
+
+    def _is_displaced(self, row: int) -> bool:
+        well_known = self.site.frames[row] >= ENOUGH_FRAMES or row in self._moved
+        return bool(well_known and self.site.displaced[row] > SURE)
+
+    def _suspicion(
+        self, row: int, heard: Sequence[ReadingStream], displaced: bool, now: float
+    ) -> str | None:
+        if 2 * sum([stream.stuck for stream in heard]) > len(heard):
+            return "stuck"
+        relearning = row in self._moved and self.site.frames[row] < ENOUGH_FRAMES
+        dissent = _dissent(heard, now, proven=True)
+        if displaced or relearning or (dissent > SUSPECT_SECONDS and dissent > self._patience()):
+            return "wrong"
+        return None
 
     def _patience(self) -> float:
         """Where dissents have often passed by themselves, the next is given longer to."""
@@ -138,22 +209,14 @@ class Tracker:
         passed = sum(stream.agreement.longest_spell for stream in streams) / len(self.tracks)
         return (SUSPECT_SECONDS + min(passed, 2 * SUSPECT_SECONDS)) * self.site.misfit
 
-    def _streams(self, row: int) -> list[Stream]:
+    def _streams(self, row: int) -> list[ReadingStream]:
         return [track.streams[row] for track in self.tracks.values() if row in track.streams]
-
-    def _heard(self, row: int, now: float) -> list[Stream]:
-        return [stream for stream in self._streams(row) if now - stream.heard_at <= stream.stale]
-
-    def _noise(self, row: int) -> float | None:
-        variances = [stream.variance for stream in self._streams(row)]
-        return math.sqrt(statistics.median_high(variances)) if variances else None
 
     def _knows_less(self, frames: int) -> bool:
         return 2 * len(self.keyframes) + 2 < min(frames, 2 * ENOUGH_FRAMES)
 
     def _keep(self, frame: Keyframe) -> None:
-        size = 2 * self.setup.omega.half_widths.mean() / CELLS
-        cell = tuple((frame.x // size).astype(int).tolist())
+        cell = tuple([int(coordinate // self._cell) for coordinate in frame.x.tolist()])
         self.keyframes.pop(cell, None)
         self.keyframes[cell] = frame
         self._new_cells.add(cell)
@@ -163,34 +226,71 @@ class Tracker:
     def _fit(self, now: float) -> None:
         self._fitted_at = now
         self._new_cells.clear()
+        noise = np.zeros(len(self.site.order))
         for row in self._rows.values():
-            heard = self._heard(row, now)
-            if _dissent(heard, now) > MOVED_SECONDS * self.site.misfit and any(
-                s.agreement.changed for s in heard
-            ):
-                # Its old readings go, so that the fit can find its new place.
-                if _dissent(heard, now, proven=True):
-                    self._moved.add(row)
-                for stream in heard:
-                    stream.agreement.changed = False
-                for frame in self.keyframes.values():
-                    frame.sd[frame.readings.rows == row] = math.inf
+            if streams := self._streams(row):
+                noise[row] = _noise(streams)
+                self._forget_if_moved(row, streams, now)
         frames = [f for f in self.keyframes.values() if np.isfinite(f.sd).any()][-MAX_KEYFRAMES:]
         # The first keyframes were taken before the noise was learnt, and would pass for a misfit.
-        noise = np.array([self._noise(row) or 0.0 for row in range(len(self.site.order))])
         for k, frame in enumerate(frames):
             learnt = noise[frame.readings.rows]
             frames[k] = frame._replace(sd=np.where(learnt > UNLEARNT * frame.sd, learnt, frame.sd))
         if frames and not self._knows_less(self._borrowed):
-            self._recalibrate(fit_site(self.setup, frames, MAX_FITTED_SENSORS))
+            change = self._recalibrate(fit_site(self.setup, frames, MAX_FITTED_SENSORS))
+            if change < SETTLED_SIGMAS and len(frames) >= ENOUGH_FRAMES:
+                self._fit_seconds = min(2 * self._fit_seconds, LATEST_FIT_SECONDS)
+            else:
+                self._fit_seconds = SOONEST_FIT_SECONDS
 
-    def _recalibrate(self, site: Calibration) -> None:
-        for track in self.tracks.values():
-            track.recalibrated(self.site, site)
+    def _forget_if_moved(self, row: int, streams: Sequence[ReadingStream], now: float) -> None:
+        """A moved sensor's old readings go, so that the fit can find its new place."""
+        heard = [stream for stream in streams if now - stream.heard_at <= stream.stale]
+        changed = any(stream.agreement.changed for stream in heard)
+        if not changed or _dissent(heard, now) <= MOVED_SECONDS * self.site.misfit:
+            return
+        if _dissent(heard, now, proven=True):
+            self._moved.add(row)
+        for stream in heard:
+            stream.agreement.changed = False
+        for frame in self.keyframes.values():
+            frame.sd[frame.readings.rows == row] = math.inf
+
+    def _recalibrate(self, site: Calibration) -> float:
+        """Gives the most by which that changes a reading, in its standard deviations."""
+        before = self.site
         self.site = site
+        tracks = [track for track in self.tracks.values() if track.streams]
+        if not tracks:
+            return math.inf
+        streams = [stream for track in tracks for stream in track.streams.values()]
+        counts = [len(track.streams) for track in tracks]
+        readings = as_arrays(self.setup, streams, [stream.latest for stream in streams])
+        places = self.setup.omega.project(np.array([track.motion.x for track in tracks]))
+        x = places.repeat(counts, axis=0)
+        change = site.fit(self.setup, readings, x).residual
+        change -= before.fit(self.setup, readings, x).residual
+        sd = np.sqrt([stream.variance * site.misfit for stream in streams])
+        sigmas = np.nan_to_num(abs(change) / sd)
+        worst = np.maximum.reduceat(sigmas, np.cumsum([0, *counts[:-1]]))
+        for k in np.flatnonzero(worst > UPSET_SIGMAS).tolist():
+            tracks[k].start_over()
+        return float(worst.max())
 
 
-def _dissent(streams: Iterable[Stream], now: float, proven: bool = False) -> float:
+def _noise(streams: Iterable[ReadingStream]) -> float:
+    """One sensor's, from its streams. It is 0 if there are none."""
+    variances = sorted([stream.variance for stream in streams])
+    return math.sqrt(variances[len(variances) // 2]) if variances else 0.0
+
+
+def _dissent(streams: Sequence[ReadingStream], now: float, proven: bool = False) -> float:
     """For how long a sensor has dissented on most of its tags. One tag may itself be at fault."""
-    since = (s.agreement.dissents_since if s.agreement.proven >= proven else None for s in streams)
-    return statistics.median_low([0.0 if time is None else now - time for time in since] or [0.0])
+    seconds = [
+        now - own.dissents_since
+        for stream in streams
+        if (own := stream.agreement).dissents_since is not None and (own.proven or not proven)
+    ]
+    if not seconds:
+        return 0.0
+    return statistics.median_low(seconds + [0.0] * (len(streams) - len(seconds)))
