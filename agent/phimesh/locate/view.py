@@ -28,7 +28,7 @@ class View:
         self.setup: Setup = setting.options["setup"]
         self.tracker = Tracker(self.setup, start.reshape(len(self.setup.tags), -1))
         self.relay = Relay(self.setup)
-        self._layout = setting.options.get("layout") or setting.options.get("plan")
+        self._layout = setting.options["layout"]
         self.rooms = None if self._layout is None else Rooms(self.tracker, self._layout)
         self.lag = Lag()
         self.holders: set[str] = set()

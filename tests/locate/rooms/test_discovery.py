@@ -114,23 +114,41 @@ def test_a_flood_neither_pushes_a_tag_out_nor_keeps_one_out(repeats):
 
 def test_too_many_real_tags_do_not_take_turns():
     register, seen = Register("*", forget=1e6), set()
-    for step in range(4000):
-        register.hear(str(step % 40), step / 8)
+    for step in range(12_000):
+        register.hear(str(step % 300), step / 60)
         seen |= register.tags.keys()
     assert len(seen) == MAX_DISCOVERED
 
 
+@pytest.mark.parametrize("silence", [30, 51])
+def test_a_tag_that_is_heard_takes_the_place_of_one_that_is_away(silence):
+    register = Register("*", forget=1e6, away=50)
+    register.hear("resident", -90_000), register.hear("resident", 0)
+    for time in 0, 2, 3600:
+        for k in range(MAX_DISCOVERED - 1):
+            register.hear(f"visitor {k}", time)
+    assert len(register.tags) == MAX_DISCOVERED == 256
+    register.hear("resident", 3600)
+    assert register.hear("phone", 3600 + silence) == (silence > 50)
+    assert "resident" in register.tags and len(register.tags) == MAX_DISCOVERED
+
+
+@pytest.mark.parametrize("name", ["Kim’s\xa0iPhone", "👨\u200d👩\u200d👧"])
+def test_a_name_may_be_one_that_a_phone_gives_itself(name):
+    assert Register("*", forget=1e6).hear(name, 0)
+
+
 def test_a_recording_keeps_the_listed_tags_and_the_discovered_that_were_read_most(tmp_path):
-    rows = [(k, "door", 2, f"p{k}") for k in range(200)] + [(1, "door", 2, "other")]
-    save(tmp_path / "r.csv", ["time", "sensor", "value", "tag"], [*rows, (300, "door", 2, "p150")])
+    rows = [(k, "door", 2, f"p{k}") for k in range(300)] + [(1, "door", 2, "other")]
+    save(tmp_path / "r.csv", ["time", "sensor", "value", "tag"], [*rows, (400, "door", 2, "p290")])
     keys = {
         "problem.readings": tmp_path / "r.csv",
         "problem.discover": "p*",
         "problem.tags": ["cat"],
     }
     problem = load_built("live", keys).problem
-    assert problem.tags[0] == "cat" and "p150" in problem.tags and len(problem.tags) == 33
-    assert problem.skipped == {"unknown_tag": 1, "too_many_tags": 168}
+    assert problem.tags[0] == "cat" and "p290" in problem.tags and len(problem.tags) == 257
+    assert problem.skipped == {"unknown_tag": 1, "too_many_tags": 44}
 
 
 @pytest.mark.parametrize(

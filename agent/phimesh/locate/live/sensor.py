@@ -113,7 +113,7 @@ class LiveSensor:
         refusals: list[Refused] = []
         readers = self._readers_of(topic, payload)
         if self.device.template and not readers and any(matches(own, topic) for own in self.topics):
-            refusals.append(Refused("other_device", f"no tag in it matches {self._glob!r}"))
+            refusals.append(Refused("other_device", "no tag in it matches problem.discover"))
         for tag, device in readers:
             try:
                 value = device.read(payload, retained)
@@ -214,9 +214,8 @@ class LiveSensor:
         if tag is None and len(self._tags) == 1:
             tag = self._tags[0]
         if tag is None and (self._tags or self._glob):
-            raise InputError(
-                f"say which tag the reading is of: {listed(self._tags or [self._glob])}."
-            )
+            globs = [self._glob] if isinstance(self._glob, str) else self._glob or ()
+            raise InputError(f"say which tag the reading is of: {listed(self._tags or globs)}.")
         if tag not in self._feeds and not is_discoverable(str(tag), self._glob):
             fix = suggest(str(tag), self._tags) if self._tags else "List it in problem.tags."
             raise InputError(f"there is no tag {tag!r}. {fix}")

@@ -37,11 +37,6 @@ def zones_by_position(
     return probabilities, trusted & (probabilities.max(axis=1) >= DECISIVE)
 
 
-def by_position(tracker: Tracker, tag: str, plan: Plan, now: float) -> Array:
-    probabilities: Array = zones_by_position(tracker, [tag], plan, now)[0][0]
-    return probabilities
-
-
 def _about(places: Array, sd: Array, tracker: Tracker, plan: Plan) -> Array:
     """By points that are drawn about each place."""
     setup = tracker.setup

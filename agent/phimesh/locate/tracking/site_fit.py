@@ -37,8 +37,10 @@ MISTYPED = 2.0
 PACED = 0.3
 # −log of the prior odds of any such mistake. Two exchanged rows are two mistakes.
 MISTAKE = 3.0
-# Mistakes are looked for in this many sensors that fit worst, which bounds the work.
+# Mistakes are looked for in this many sensors that fit worst, which bounds the work. An offset
+# is looked for in fewer.
 CANDIDATES = 5
+LONG_CANDIDATES = 3
 # A sensor's mean loss is about 1 where it fits, once it has this many keyframes to average.
 STRAINED = 1.2
 STRAIN_FRAMES = 10
@@ -144,7 +146,12 @@ class _Adjustment:
         self.locates = self._shifts and setup.priors.locates_sensors
 
     def hypothesis(
-        self, common: float, scale: float, own: float, handicap: float, shifts: Array | float = 0.0
+        self,
+        common: float,
+        scale: float,
+        own: Array | float,
+        handicap: float,
+        shifts: Array | float = 0.0,
     ) -> _Hypothesis:
         priors = self._setup.priors
         sd = self._position_sd
@@ -164,6 +171,10 @@ class _Adjustment:
         for k in movable:
             one = self.hypothesis(*ORDINARY, MISTAKE + math.log(n), MISTYPED * np.eye(n)[k])
             yield one._replace(blamed=(k,))
+        # A sensor that only reads long would else pass for one that stands further out.
+        common, scale, own = ORDINARY
+        for k in movable[:LONG_CANDIDATES]:
+            yield self.hypothesis(common, scale, own + np.eye(n)[k], MISTAKE + math.log(n))
         for pair in combinations(movable, 2):
             two = self.hypothesis(*SCALED[:3], 2 * MISTAKE + math.log(math.comb(n, 2)))
             yield two._replace(blamed=pair)
