@@ -57,9 +57,9 @@ CASES = {
             "method": UNTUNED,
             "rounds": 250,
         },
-        ["stalled", "failed_values"],
+        ["failed_values"],
     ),
-    "trust-region, led by a node that hears no one": (
+    "trust-region, on a ring that a crash has broken": (
         {
             "method": UNTUNED,
             "rounds": 250,
@@ -76,6 +76,23 @@ CASES = {
             "rounds": 100,
         },
         ["stalled"],
+    ),
+    "trust-region, cut short on a cost that also grows with time": (
+        {
+            "cost": lambda node, t, x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2 + 1e-9 * t,
+            "method": UNTUNED | {"start": [-20, 400]},
+            "constraint": {"kind": "none"},
+            "rounds": 100,
+        },
+        ["stalled"],
+    ),
+    "trust-region, solved on a cost that also grows with time": (
+        {"cost": lambda node, t, x: bowl(node, t, x) + t, "method": UNTUNED, "rounds": 100},
+        [],
+    ),
+    "trust-region, following an optimum that moves": (
+        {"cost": lambda node, t, x: bowl(node, t, x - t / 100), "method": UNTUNED, "rounds": 100},
+        [],
     ),
     "trust-region, with its optimum at 0": (
         {"options": {"best": 0.0}, "method": UNTUNED | {"start": 3}, "rounds": 150},

@@ -13,6 +13,7 @@ import phimesh
 from benchmarks.black_boxes import draw
 from phimesh.examples import wind
 from phimesh.lab.sim.driver import Simulation
+from phimesh.optimise.trust_region.relay import Relay, digest_of
 from tests.building import built_from
 from tests.live import command, summary, table
 
@@ -38,7 +39,8 @@ def test_a_node_never_has_asked_for_more_than_three_values_a_round():
     asked = []
 
     def cost(node, t, x):
-        asked.extend([t] * (node == "1"))
+        if node == "1":
+            asked.append(t)
         return ((x - int(node)) ** 2).sum()
 
     result = phimesh.simulate(scenario(cost, 12, rounds=150))
@@ -82,11 +84,10 @@ def test_both_engines_give_the_same_numbers():
     assert np.array_equal(by_rounds, by_agents)
 
 
-def running_node():
-    simulation = Simulation(built_from(scenario()), lambda runner, message: None)
-    for _ in range(12):
-        simulation.step()
-    return simulation.runners["1"].node
+def lone_node(dimension):
+    """It needs no other node to make plans."""
+    alone = scenario(lambda node, t, x: ((x - 1) ** 2).sum(), dimension, network={"nodes": 1})
+    return Simulation(built_from(alone), lambda runner, message: None).runners["1"].node
 
 
 ANYTHING = st.recursive(
@@ -96,20 +97,35 @@ ANYTHING = st.recursive(
 )
 
 
+def forged(relayed, place, byte, **changes):
+    """A plan that wins, with one byte of one part changed."""
+    relay = Relay.from_bytes(relayed)
+    parts = [bytearray(part) for part in relay.parts]
+    parts[0][0] = 99
+    part = parts[place % len(parts)]
+    part[place // len(parts) % len(part)] = byte
+    parts = tuple(map(bytes, parts))
+    heading = relay.heading._replace(nodes=4, number=99, digests=tuple(map(digest_of, parts)))
+    return relay._replace(**{"heading": heading, "parts": parts, "values": {}} | changes)
+
+
 @pytest.mark.slow
-@given(st.integers(0, 3), ANYTHING, st.integers(0, 150), st.integers(0, 255))
-def test_no_relayed_bytes_break_a_node(part, junk, place, byte):
-    node = running_node()
-    fields = msgpack.unpackb(node.begin().relayed, strict_map_key=False)
-    plan = bytearray(fields[0])
-    plan[0], plan[place] = 99, byte
-    fields[part % 3] = bytes(plan) if part == 3 else junk
+@given(
+    st.sampled_from([2, 40]),
+    st.sampled_from([None, None, *Relay._fields]),
+    ANYTHING,
+    st.integers(0, 3000),
+    st.integers(0, 255),
+)
+def test_no_relayed_bytes_break_a_node(dimension, field, junk, place, byte):
+    node = lone_node(dimension)
+    relay = forged(node.begin().relayed, place, byte, **({field: junk} if field else {}))
     try:
-        node.method.hear(node.now, msgpack.packb(fields))
+        node.method.hear(node.now, msgpack.packb(relay))
     except ValueError:
         return
     with np.errstate(all="ignore"):
-        for _ in range(3):
+        for _ in range(dimension + 2):
             node.finish()
             node.begin()
     assert np.abs(node.method.x).max() <= 5
@@ -122,16 +138,21 @@ def test_a_thousand_coordinates_fit_in_a_message():
     simulation = Simulation(built, lambda _, state: sizes.append(len(built.codec.encode(state))))
     for _ in range(720):
         simulation.step()
-    assert max(sizes) < 2**16
+    assert max(sizes) < 2**16 and np.mean(sizes) < 11_000
     assert simulation.runners["1"].node.method.x == pytest.approx(np.full(1000, 2.5), abs=0.01)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "limit"), [("noisy", 0.05), ("drift", 0.3), ("jumps", 0.4)])
 def test_noise_and_a_moving_optimum(kind, limit):
-    problem = draw(kind, 5)
-    result = phimesh.simulate(problem.scenario(rounds=1900))
-    assert problem.errors(result)[900:].mean() < limit and not result.diagnosis
+    errors = []
+    for seed in 5, 6, 7:
+        problem = draw(kind, seed)
+        result = phimesh.simulate(problem.scenario(rounds=1300))
+        assert not result.diagnosis
+        errors.append(problem.errors(result)[700:].mean())
+    print("N", kind, errors)
+    assert np.mean(errors) < limit
 
 
 @pytest.mark.slow

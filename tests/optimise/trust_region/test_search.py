@@ -1,5 +1,7 @@
 """The search by itself, with no network."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -11,25 +13,27 @@ from phimesh.engine.core.sets.simplex import Simplex
 from phimesh.engine.core.sets.space import Space
 from phimesh.optimise.problems.minimise import minimise
 from phimesh.optimise.trust_region import model
-from phimesh.optimise.trust_region.batch import batch_of
-from phimesh.optimise.trust_region.plan import Plan, layout, metric
-from phimesh.optimise.trust_region.roll import RollCall
-from phimesh.optimise.trust_region.search import Search
+from phimesh.optimise.trust_region.poll import Task
 
 
 def box(m, low, high):
     return Box(np.full(m, float(low)), np.full(m, float(high)))
 
 
+def first_poll(omega, seed=1):
+    return Task(omega).first_poll(omega.center, np.zeros(len(omega.center), bool), seed)
+
+
 def values_until(done, cost, omega, limit, seed=1):
-    batch, asked = batch_of(omega, Search(omega).first(omega.center, seed).to_bytes()), 0
-    while not done(batch.x):
-        asked += batch.count
-        assert asked <= limit, batch.x
-        assert len(batch.points) == batch.count
-        assert np.allclose(omega.project(batch.points), batch.points, rtol=0, atol=1e-12)
-        values = np.array([cost(x) for x in batch.points], float).reshape(batch.count, -1)
-        batch = batch.following(values.T.tobytes())
+    poll = first_poll(omega, seed)
+    asked = 0
+    while not done(poll.x):
+        asked += poll.count
+        assert asked <= limit, poll.x
+        assert len(poll.points) == poll.count
+        assert np.allclose(omega.project(poll.points), poll.points, rtol=0, atol=1e-12)
+        values = np.array([cost(x) for x in poll.points], float).reshape(poll.count, -1)
+        poll = poll.following(values.T.tobytes())
     return asked
 
 
@@ -50,11 +54,19 @@ def test_a_step_shows_which_way_a_valley_slants():
 
 
 def test_a_plan_keeps_its_metric_through_bytes():
-    axes, zero = np.random.default_rng(1).normal(size=(5, 5)), np.zeros(5)
-    plan = Plan(7, 1, 1, 2.0, 0.0, 0, zero, *metric(axes), zero, zero, zero)
-    found = Plan.from_bytes(plan.to_bytes(), 5).axes
+    axes = np.random.default_rng(1).normal(size=(5, 5))
+    plan = first_poll(Space(5)).plan.with_axes(axes)
+    found = type(plan).from_parts(plan.to_parts(), 5).axes
     assert found @ found.T == pytest.approx(axes @ axes.T)
-    assert max(layout(m).itemsize for m in range(1, 1001)) < 36_000
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1.0, 1e60])
+def test_a_part_that_has_not_changed_has_the_same_bytes_in_any_unit(unit):
+    slope = unit * np.random.default_rng(1).normal(size=50)
+    plan = replace(first_poll(Space(50)).plan, slope=slope)
+    found = type(plan).from_parts(plan.to_parts(), 50)
+    assert found.slope == pytest.approx(slope, rel=1e-6, abs=0)
+    assert found.to_parts() == plan.to_parts()
 
 
 @pytest.mark.parametrize(
@@ -125,8 +137,30 @@ def bowl(x, best=(4.6, -3, 1)):
 def test_it_leaves_a_region_that_tells_nothing_and_follows_its_edge(outside, edge):
     best = max(edge, 4.6), -3, 1
     values_until(
-        near(best, 0.04), lambda x: outside if x[0] < edge else bowl(x), box(3, -5, 5), 6000
+        near(best, 0.01), lambda x: outside if x[0] < edge else bowl(x), box(3, -5, 5), 2000
     )
+
+
+@pytest.mark.parametrize("outside", [1e10, np.nan])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_least_value_may_lie_on_a_slanted_edge(outside, seed):
+    rng = np.random.default_rng(seed)
+    normal = rng.normal(size=10)
+    normal /= np.linalg.norm(normal)
+    best = rng.uniform(-1, 1, 10)
+    best += normal * (1 - normal @ best)
+
+    def cost(x):
+        return outside if normal @ x > 1 else bowl(x, best + 2 * normal)
+
+    values_until(near(best, 0.02), cost, box(10, -5, 5), 2200, seed)
+
+
+def test_the_edge_may_be_curved():
+    def cost(x):
+        return np.nan if x @ x > 1 else bowl(x, (3, 0, 4))
+
+    values_until(near((0.6, 0, 0.8), 0.01), cost, box(3, -5, 5), 800)
 
 
 def test_values_that_fail_at_random_are_done_without():
@@ -157,25 +191,52 @@ def test_values_near_overflow_do_no_harm():
     )
 
 
-@pytest.mark.slow
-def test_many_coordinates_that_pull_on_each_other():
-    best = np.random.default_rng(5).uniform(-3, 3, 80)
+MANY = 50
+MANY_BEST = np.random.default_rng(5).uniform(-3, 3, MANY)
+MIXER = np.random.default_rng(6).normal(size=(3 * MANY, MANY))
+UNITS = 10 ** np.random.default_rng(7).uniform(-2, 2, MANY)
+MANY_KINDS = {
+    "a narrow valley": (
+        lambda z: np.geomspace(1, 100, MANY) @ z**2 + 10 * np.diff(z) @ np.diff(z),
+        1400,
+    ),
+    "kinks": (lambda z: np.abs(MIXER @ z).sum(), 2400),
+    "the largest of many": (lambda z: np.abs(z).max(), 4500),
+    "single precision": (lambda z: np.float32(100 + ((MIXER @ z) ** 2).sum()), 750),
+    "ranges that differ": (lambda z: ((MIXER @ (z * UNITS)) ** 2).sum(), 3000),
+    "whole numbers": (lambda z: (np.round(z / 0.1) ** 2).sum(), 2400),
+}
+
+
+@pytest.mark.parametrize("name", MANY_KINDS)
+def test_many_coordinates_need_not_be_smooth_or_alike(name):
+    shape, limit = MANY_KINDS[name]
+    values_until(near(MANY_BEST, 0.06), lambda x: shape(x - MANY_BEST), box(MANY, -5, 5), limit)
+
+
+def test_many_coordinates_may_be_noisy():
+    rng = np.random.default_rng(1)
 
     def cost(x):
-        return np.geomspace(1, 100, 80) @ (x - best) ** 2 + 10 * (np.diff(x - best) ** 2).sum()
+        return bowl(x, MANY_BEST) + 0.1 * rng.normal()
 
-    values_until(near(best, 0.01), cost, box(80, -5, 5), 6000)
+    values_until(near(MANY_BEST, 0.05), cost, box(MANY, -5, 5), 900)
 
 
-def test_a_node_is_dead_when_its_count_stops_and_alive_when_it_rises():
-    roll = RollCall(patience=10, capacity=3)
-    for _ in range(9):
-        roll.tick(1)
-        roll.hear({2: 5})
-    assert roll.alive(2) == {1, 2} and roll.alive(3) is None
-    for _ in range(30):
-        roll.tick(1)
-        roll.hear({2: 5})
-    assert roll.alive(3) == {1}
-    roll.hear({2: 6, 3: 1, 4: 1})
-    assert roll.alive(3) == {1, 2, 3}
+@pytest.mark.parametrize(
+    ("omega", "limit"),
+    [
+        (box(MANY, -1, 1), 650),
+        (Ball(np.zeros(MANY), 5.0), 2800),
+        (Simplex(MANY, 9.0), 550),
+        (L1Ball(np.zeros(MANY), 20.0), 4000),
+    ],
+)
+def test_many_coordinates_stay_inside_any_set(omega, limit):
+    hessian = MIXER.T @ MIXER / len(MIXER)
+    best = minimise(lambda x: (x - MANY_BEST) @ hessian, np.array([4]), np.zeros((1, MANY)), omega)
+
+    def cost(x):
+        return (x - MANY_BEST) @ hessian @ (x - MANY_BEST)
+
+    values_until(near(best, 0.01), cost, omega, limit)

@@ -1,8 +1,8 @@
-"""Whether a run failed to find the optimum, from its decisions alone."""
+"""Whether a run failed to find the optimum, from its decisions and its nodes' tallies."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from itertools import compress, pairwise
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,9 +25,14 @@ STRAIGHT = 0.8
 # A value that is taken as 0 skews the answer. One that is skipped only takes time.
 MANY_FAILED = 0.05
 MANY_SKIPPED = 0.5
+# The part of a run in which the nodes must be at rest.
+END = 1 / 4
+VERY_END = 1 / 32
 SAMPLES = 512
 FEWEST_SAMPLES = 40
 WINDOWS = 6
+
+Tally: TypeAlias = Mapping[str, Any]
 
 
 class Diagnosis:
@@ -40,7 +45,8 @@ class Diagnosis:
         self._takes_steps = method.uses_smoothing or method.needs_gradient
         self._shrinks = method.uses_smoothing and not method.needs_gradient
         self._origin: Array | None = None
-        self._first_move = self._farthest = 0.0
+        self._first_move = 0.0
+        self._farthest = 0.0
         self._live: list[bool] = []
 
     def add(self, block: Block) -> None:
@@ -72,20 +78,34 @@ class Diagnosis:
         )
         return np.asarray((inner & ~outer).any(axis=1), float)
 
-    def reasons(self, tallies: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    def reasons(self, tallies: Mapping[str, Tally]) -> list[str]:
         """Of the first four, only the gravest is given, as it explains the others."""
-        every = tallies.values()
         live = [tallies.get(node, {}) for node in compress(self._scenario.nodes, self._live)]
-        verdicts = [tally.get("arrived") for tally in live]
+        troubles = {trouble for tally in live for trouble in tally.get("troubles", ())}
+        found = []
+        if gravest := self._gravest(tallies.values(), live):
+            found.append(gravest)
+        elif "held_back" in troubles:
+            found.append("held_back")
+        if "failed_values" in troubles or self._often_fails(tallies.values()):
+            found.append("failed_values")
+        return found
+
+    def _gravest(self, every: Collection[Tally], live: Collection[Tally]) -> str | None:
         if self.runs_away or any((tally.get("failures") or {}).get("diverged") for tally in every):
-            found = "diverged"
-        elif any((tally.get("costs_summed") or len(live)) < len(live) for tally in live):
-            found = "oscillating"  # those who hear a node that is cut off may well agree with it
-        else:
-            found = self._shape_of_the_end(None if None in verdicts or not live else any(verdicts))
+            return "diverged"
+        if any((tally.get("costs_summed") or len(live)) < len(live) for tally in live):
+            return "oscillating"  # a node that is not heard may well agree with the others
+        verdicts = [tally.get("arrived") for tally in live]
+        if None in verdicts or not live:
+            return self._shape_of_the_end(None)
+        # Nodes that have summed all costs and arrived have put an earlier split behind them.
+        is_sure = any(verdicts) and all(tally.get("costs_summed") for tally in live)
+        return self._shape_of_the_end(any(verdicts), VERY_END if is_sure else END)
+
+    def _often_fails(self, tallies: Collection[Tally]) -> bool:
         many = MANY_SKIPPED if self._scenario.config.method.skips_failed_values else MANY_FAILED
-        failing = any(failed_share(self._scenario, [tally]) > many for tally in every)
-        return [found] * bool(found) + ["failed_values"] * failing
+        return any(failed_share(self._scenario, [tally]) > many for tally in tallies)
 
     @property
     def runs_away(self) -> bool:
@@ -96,25 +116,25 @@ class Diagnosis:
         amplified = self._takes_steps and 0 < AMPLIFIED * self._first_move < end
         return bool(amplified or np.abs(mean).max() + spread.max() > RUNAWAY)
 
-    def _shape_of_the_end(self, arrived: bool | None) -> str:
+    def _shape_of_the_end(self, arrived: bool | None, end: float = END) -> str | None:
         rows = self._sample.rows
         omega = self._scenario.omega
         if len(rows) < FEWEST_SAMPLES or self._origin is None:
-            return "stalled" * (arrived is False)
+            return "stalled" if arrived is False else None
         scale = omega.half_widths if omega.bounded else self._farthest or 1.0
         mean, spread, jump = (part / scale for part in np.split(rows[:, 2:], 3, axis=1))
-        late = slice(3 * len(rows) // 4, None)
+        late = slice(int((1 - end) * len(rows)), None)
         unrest = np.maximum(spread, jump)[late].mean(axis=0)
         moves = self._scenario.problem.moves
         if unrest.max() > APART_WHILE_FOLLOWING or (not moves and norm(unrest) > APART):
             return "oscillating"
         if arrived is not None:
-            return "stalled" * (not arrived)
+            return None if arrived else "stalled"
         if moves:
-            return ""
+            return None
         if self._is_on_its_way(mean - self._origin / scale, unrest):
             return "stalled"
-        return "held_back" * bool(rows[late, 1].mean() > 0.5)
+        return "held_back" if rows[late, 1].mean() > 0.5 else None
 
     def _is_on_its_way(self, path: Array, unrest: Array) -> bool:
         """The last three quarters are cut evenly in √t, so that a shrinking step keeps pace."""
@@ -139,48 +159,69 @@ class Diagnosis:
         return bool(adrift.any() or norm(wander) >= max(2 * norm(unrest), 0.2 * norm(reach)))
 
 
-def failed_share(scenario: BuiltScenario, tallies: Collection[Mapping[str, Any]]) -> float:
+def failed_share(scenario: BuiltScenario, tallies: Collection[Tally]) -> float:
     """A method that does not skip a failed value gives up the round's others too."""
     asked = "queries" if scenario.config.method.skips_failed_values else "rounds"
     failed = sum((tally.get("failures") or {}).get("cost", 0) for tally in tallies)
     return float(min(failed / max(sum(tally.get(asked) or 0 for tally in tallies), 1), 1))
 
 
+class _Words(NamedTuple):
+    seen: str
+    cure: str
+
+
 _TUNE = ' Or set method.name = "trust-region", which has nothing to tune.'
-# What was seen; the cure for a method with a step; and the cure for trust-region.
-_DIAGNOSES = {
-    "diverged": (
-        "the decisions ran away",
-        "Lower method.step, or bound x with [constraint]." + _TUNE,
-        "The cost seems to have no least value. Bound x with [constraint].",
+_WORDS = {
+    "diverged": _Words(
+        "the decisions ran away", "Lower method.step, or bound x with [constraint]." + _TUNE
     ),
-    "oscillating": (
+    "oscillating": _Words(
         "the decisions still swing at the end, or the nodes stay apart",
         "Lower method.step, or raise method.smoothing if the values are noisy." + _TUNE,
-        "See that the nodes hear each other under [network] and the faults, and raise rounds.",
     ),
-    "stalled": (
+    "stalled": _Words(
         "the decisions were still on their way at the end, or never moved",
         "Unless the optimum itself moves, raise method.step or rounds." + _TUNE,
-        "Raise rounds. If the cost is flat or has no value there, give another method.start.",
     ),
-    "held_back": (
+    "held_back": _Words(
         "the decisions press against the wall of the shrunk Ω, short of Ω's own",
         "Lower method.shrink and method.smoothing." + _TUNE,
-        "",
     ),
-    "failed_values": (
+    "failed_values": _Words(
         "many values of the cost failed",
         'Each was taken as 0. Mend problem.cost, or set method.name = "trust-region", which '
         "does without them.",
-        "Mend problem.cost, or narrow [constraint] to where it has values.",
+    ),
+}
+_WORDS_FOR_TRUST_REGION = {
+    "diverged": _WORDS["diverged"]._replace(
+        cure="The cost seems to have no least value. Bound x with [constraint]."
+    ),
+    "oscillating": _Words(
+        "the nodes stay apart or swing at the end, or a live node's cost is left out of the sum",
+        "See that the nodes hear each other under [network] and the faults, and raise rounds.",
+    ),
+    "stalled": _WORDS["stalled"]._replace(
+        cure="Raise rounds. If the cost is flat or has no value there, give another method.start. "
+        "If it draws minibatches, set problem.same_draws = true."
+    ),
+    "held_back": _Words(
+        "the search ended on the edge of where the cost has values, and a better point may lie "
+        "further along that edge",
+        "State the edge as bounds, or under [constraint].",
+    ),
+    "failed_values": _WORDS["failed_values"]._replace(
+        cure="A node whose values all fail is left out of the sum. Mend problem.cost, or narrow "
+        "[constraint] to where it has values."
     ),
 }
 
 
-def diagnosis_in_words(reasons: Iterable[str], method: str) -> list[str]:
+def diagnosis_in_words(reasons: Collection[str], method: str) -> list[str]:
+    table = _WORDS_FOR_TRUST_REGION if method == "trust-region" else _WORDS
     return [
-        f"Not solved ({reason}): {seen}. {untuned if method == 'trust-region' else tuned}"
-        for reason, (seen, tuned, untuned) in _DIAGNOSES.items()
+        f"Not solved ({reason}): {words.seen}. {words.cure}"
+        for reason, words in table.items()
         if reason in reasons
     ]

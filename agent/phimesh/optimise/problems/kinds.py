@@ -68,6 +68,7 @@ class PythonSpec(ProblemKeys):
     gradient: Code | None = None
     optimum: Code | None = None
     batched: bool = False
+    same_draws: bool = False
     inequality: Code | None = None
     inequality_count: Annotated[int, Field(ge=1, le=MAX_LIMITS)] | None = None
     options: dict[str, Any] = Field(default_factory=dict)
@@ -143,6 +144,7 @@ def build_python(
         None if spec.gradient is None else code.load(spec.gradient, "problem.gradient"),
         None if spec.optimum is None else code.load(spec.optimum, "problem.optimum"),
         seed,
+        spec.same_draws,
     )
     if isinstance(problem, PythonOnArrays):
         problem.check(omega)

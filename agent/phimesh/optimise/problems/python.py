@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import lru_cache, partial
 from typing import Any
 
@@ -15,6 +16,14 @@ from phimesh.engine.errors import InputError, describe
 from phimesh.engine.problem.base import Problem, Truth
 
 UserFunction = Callable[..., Any]
+
+
+class Draws(Enum):
+    """What the calls of a cost in one round get from their `rng`."""
+
+    NONE = auto()  # the cost takes none
+    FRESH = auto()
+    SAME = auto()
 
 
 class NotANumber(CostError):
@@ -98,7 +107,8 @@ class PythonCost:
 @dataclass(eq=False)
 class Python(Problem):
     has_sensor = False
-    seeded = moves = False
+    seeded = False
+    moves = False
     scores_objective = False
     may_be_slow = True
 
@@ -108,6 +118,7 @@ class Python(Problem):
     gradient: UserFunction | None
     optimum: UserFunction | None
     seed: int
+    same_draws: bool = False
 
     def __post_init__(self) -> None:
         self.has_gradient = self.gradient is not None
@@ -116,12 +127,21 @@ class Python(Problem):
             self.optimum is not None and "live" in inspect.signature(self.optimum).parameters
         )
 
+    @property
+    def draws(self) -> Draws:
+        if not wants_rng(self.function):
+            return Draws.NONE
+        return Draws.SAME if self.same_draws else Draws.FRESH
+
     def cost(self, node: int) -> PythonCost:
         return PythonCost(self.nodes[node], *self._functions())
 
     def _functions(self) -> tuple[UserFunction, UserFunction | None]:
-        gradient = self.gradient and with_rng(self.gradient, self.seed, "gradient", 1)
-        return with_rng(self.function, self.seed, "cost", 1), gradient
+        remembered = 0 if self.same_draws else 1
+        cost = with_rng(self.function, self.seed, "cost", remembered)
+        if self.gradient is None:
+            return cost, None
+        return cost, with_rng(self.gradient, self.seed, "gradient", remembered)
 
     def truth(self, rounds: Integers, live: Mask) -> Truth:
         if self.optimum is None:

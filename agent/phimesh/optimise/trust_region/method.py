@@ -1,154 +1,213 @@
 """`trust-region`: the network acts as one evaluator for a search that has nothing to tune.
 
 All nodes ask their own costs at the points of one plan, and pass on each other's values. A node
-that has the values of all who are alive adds them up, and makes the next plan. Mixing would only
+that has the values of all its company adds them up, and makes the next plan. Mixing would only
 approach that sum, and what it left over would swamp the small differences near an optimum.
 
-The latest plan always wins. So a node that was down, or cut off, takes up the others' search.
+A node that hears of another plan takes it up if it wins, by the rule in `quorum`.
 """
 
-import math
 from functools import lru_cache
 from typing import Any
 
-import msgpack
 import numpy as np
 
 from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.draws import digest
 from phimesh.engine.core.health import silent_rounds
 from phimesh.engine.core.method import Setting
-from phimesh.engine.core.oracle import CostError, Round
+from phimesh.engine.core.oracle import Round
+from phimesh.engine.scenario.built_in import MethodGround
 from phimesh.optimise.methods.base import Optimiser
-from phimesh.optimise.trust_region.batch import Batch, batch_of
-from phimesh.optimise.trust_region.plan import Stage, layout, number_in
+from phimesh.optimise.problems.python import Draws, Python
+from phimesh.optimise.trust_region import quorum
+from phimesh.optimise.trust_region.gradient_plan import MOST_PARTS
+from phimesh.optimise.trust_region.own_cost import OwnCost
+from phimesh.optimise.trust_region.parcels import Outbox, Shelf, size_of
+from phimesh.optimise.trust_region.poll import Poll, Task, poll_of
+from phimesh.optimise.trust_region.progress import SOLVED, Progress
+from phimesh.optimise.trust_region.region import unlimited_coordinates
+from phimesh.optimise.trust_region.relay import ENTRY_BYTES, Heading, Relay, digest_of, team_of
 from phimesh.optimise.trust_region.roll import RollCall
-from phimesh.optimise.trust_region.search import Search
 
-VALUES_PER_ROUND = 3
-# A message has room for this much of the nodes' values. The rest take turns.
-VALUE_BYTES = 16_384
-NODE_BYTES = 32
+# A message has this much room for a plan's parts and the nodes' values. The rest take turns.
+PARCEL_BYTES = 46_000
+PART_BYTES = 28_000
+HEADING_BYTES = 256
 # Where nodes may join, this many can be told apart.
 MOST_KNOWN_NODES = 256
-# A search has arrived if it has not moved by this part of x's size for a tenth of its time.
-STILL = 1e-3
-FEWEST_STILL_PLANS = 6
-# After this many plans with no model, the cost is flat or has no values.
-MOST_BLIND_PLANS = 30
+SHELVED_PLANS = 4
+# Probes that noise keeps wider than this part of x's size no longer see the slope at x.
+DROWNED = 0.5
+NO_VALUES = b""
+NOBODY = team_of(())
 
 
 class TrustRegion(Optimiser):
-    uses_smoothing = mixes_decision = False
+    uses_smoothing = False
+    mixes_decision = False
     skips_failed_values = True
     max_nodes = 500
     arrived: bool | None = False
+    _revision = 1
+    _upgrade_advice = (
+        " trust-region of releases before 0.5.0 differs too, so upgrade all the nodes."
+    )
+
+    @classmethod
+    def options_from(cls, ground: MethodGround) -> dict[str, Any]:
+        problem = ground.problem
+        return super().options_from(ground) | {
+            "draws": problem.draws if isinstance(problem, Python) else Draws.NONE,
+            "unlimited": unlimited_coordinates(ground.spec.constraint, problem.dimension),
+        }
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.width = 1
-        self._search = Search(setting.constraint)
         capacity = max(setting.nodes, MOST_KNOWN_NODES)
+        self.max_relay_bytes = HEADING_BYTES + PARCEL_BYTES + 2 * ENTRY_BYTES * capacity
         self._roll = RollCall(2 * silent_rounds(setting.period), capacity)
-        plan_bytes = layout(setting.dimension).itemsize
-        self.max_relay_bytes = plan_bytes + VALUE_BYTES + NODE_BYTES * (capacity + 2)
-        self._allowance = 0
-        self._last_centre = b"", math.nan
-        self._cost_moves = False
-        self._modelled_in = -math.inf
-        self._first = first = self._search.first(setting.start, setting.seed)
-        self._batch = batch_of(setting.constraint, first.to_bytes())
+        self._draws: Draws = setting.options["draws"]
+        self._task = Task(setting.constraint, self._draws is Draws.SAME)
+        self._poll = self._task.first_poll(
+            setting.start, setting.options["unlimited"], setting.seed
+        )
+        self.heading = _heading(self._poll, 0, NOBODY)
+        """Of the plan that the node holds."""
+        self.progress = Progress(self._poll)
+        self._cost = OwnCost()
         self._values: dict[int, bytes] = {}
-        self._anchor = first, 0
+        self._shelf = Shelf(SHELVED_PLANS * (MOST_PARTS if self._task.is_large else 1))
+        self._shelf.put(self._poll.parts)
+        self._part_outbox = Outbox[bytes](rests=self._task.is_large)
+        self._value_outbox = Outbox[int](rests=self._task.is_large)
+
+    @property
+    def company(self) -> set[int] | None:
+        """The nodes whose values it waits for. None while it has yet to find out."""
+        return self._roll.company(self.setting.nodes)
 
     def share(self, now: Round) -> Array:
         return np.zeros(1)  # φ alone is mixed
 
     def relay(self, now: Round) -> bytes:
-        self._roll.tick(_number_of(now.node))
-        values = self._values
-        if len(values) > (room := VALUE_BYTES // (8 * self._batch.count)):
-            nodes = np.roll(sorted(values), now.t // self.setting.period * room)[:room].tolist()
-            values = {node: values[node] for node in nodes}
-        packed: bytes = msgpack.packb([self._batch.packed, self._roll.counts, values])
-        return packed
+        roll = self._roll
+        roll.tick(_number_of(now.node), self.setting.nodes)
+        period = self.setting.period
+        held = dict(zip(self.heading.digests, self._poll.parts, strict=True))
+        parts = self._part_outbox.pick(held, PART_BYTES, period)
+        values = self._value_outbox.pick(self._values, PARCEL_BYTES - size_of(parts), period)
+        relay = Relay(self.heading, tuple(parts.values()), roll.counts, roll.hearing, values)
+        return relay.to_bytes()
 
     def hear(self, now: Round, relayed: bytes) -> None:
-        packed, counts, values = _unpacked(relayed)
-        self._roll.hear(counts)
-        if (number_in(packed), packed) > (self._batch.plan.number, self._batch.packed):
-            self._adopt(batch_of(self.setting.constraint, packed), now.t)
-        if packed == self._batch.packed:
-            for node in values.keys() & self._roll.counts.keys() - self._values.keys():
-                if type(values[node]) is not bytes or len(values[node]) != 8 * self._batch.count:
+        relay = Relay.from_bytes(relayed)
+        self._roll.hear(relay.counts, relay.hearing)
+        if relay.heading != self.heading:
+            self._consider(now, relay)
+        if relay.heading == self.heading:
+            for node in relay.values.keys() & self._roll.counts.keys() - self._values.keys():
+                if len(relay.values[node]) not in (len(NO_VALUES), 8 * self._poll.count):
                     raise ValueError("its values are not of this plan")
-                self._values[node] = values[node]
+                self._values[node] = relay.values[node]
 
     def update(self, now: Round, mixed: Array) -> None:
-        self._allowance += VALUES_PER_ROUND
+        self._cost.earn()
         self._ask(now)
-        alive = self._roll.alive(self.setting.nodes)
-        self.costs_summed = None if alive is None else len(alive)
-        if alive is not None and self._values.keys() >= alive:
-            if (missing := self.setting.nodes - len(self._values)) > 0:
-                now.report("left_out", f"it goes on without the costs of {missing} silent node(s)")
-            rows = b"".join(self._values[node] for node in sorted(self._values))
-            self._adopt(self._batch.following(rows), now.t)
+        company = self.company
+        if company is not None and self._values.keys() >= company:
+            self._make_next_plan(now)
             self._ask(now)
+        self.costs_summed = None if company is None else len(company)
+
+    def _consider(self, now: Round, relay: Relay) -> None:
+        self._shelf.put(relay.parts)
+        company = self.company
+        size = self.setting.nodes if company is None else len(company)
+        enough = quorum.quorum(max(self.setting.nodes, size), size)
+        if not quorum.wins(relay.heading.standing, self.heading.standing, enough):
+            return
+        parts = self._shelf.take(relay.heading.digests)
+        if parts is None:
+            return  # the rest are on their way
+        poll = poll_of(self._task, parts)
+        if poll.plan.number != relay.heading.number:
+            raise ValueError("its plan has two numbers")
+        self._adopt(now, relay.heading, poll)
 
     def _ask(self, now: Round) -> None:
-        """A whole batch in one round, so that a cost that changes with time skews no difference."""
         own = _number_of(now.node)
-        batch = self._batch
-        if own in self._values or self._allowance < batch.count:
+        if own in self._values or (values := self._cost.ask(now, self._poll)) is None:
             return
-        self._allowance -= batch.count
-        values = np.array([_value(now, point) for point in batch.points], "<f8")
-        self._values[own] = values.tobytes()
-        if batch.x.tobytes() == self._last_centre[0]:
-            self._cost_moves = bool(abs(values[0] - self._last_centre[1]) > 0)
-        self._last_centre = batch.x.tobytes(), values[0]
+        self._values[own] = NO_VALUES if self._cost.is_broken else values.tobytes()
+        self._judge()
 
-    def _adopt(self, batch: Batch, t: int) -> None:
-        self._batch = batch
+    def _make_next_plan(self, now: Round) -> None:
+        summed = sorted(node for node, values in self._values.items() if values != NO_VALUES)
+        if summed and len(summed) < self.setting.nodes:
+            self._report_left_out(now, len(self._values) - len(summed))
+        team = team_of(summed)
+        if self.heading.team not in (team, NOBODY) and self._poll.has_closed_in:
+            poll = self._poll.widened()  # the optimum of another sum may be far away
+        else:
+            rows = b"".join(self._values[node] for node in summed)
+            poll = self._poll.following(rows or np.full(self._poll.count, np.nan, "<f8").tobytes())
+        self._adopt(now, _heading(poll, len(self._values), team), poll)
+
+    def _report_left_out(self, now: Round, broken: int) -> None:
+        silent = self.setting.nodes - len(self._values)
+        if silent > 0:
+            now.report("left_out", f"it goes on without the costs of {silent} silent node(s)")
+        else:
+            now.report("left_out", f"it goes on without {broken} cost(s) whose values all fail")
+
+    def _adopt(self, now: Round, heading: Heading, poll: Poll) -> None:
+        self.heading = heading
+        self._poll = poll
+        self.x = poll.x
         self._values = {}
-        self.x = batch.x
-        plan = batch.plan
-        (anchor, since) = self._anchor
-        # A box may be far too wide to measure by, and so may 1 where there is none.
-        own_size = max(np.abs(plan.x).max(), STILL * np.abs(plan.x - self._first.x).max())
-        if np.abs(plan.x - anchor.x).max() > STILL * min(own_size, self._search.size(plan.x)):
-            self._anchor = anchor, since = plan, t
-        still = t - since > t / 10 and plan.number - anchor.number >= FEWEST_STILL_PLANS
-        if plan.stage == Stage.STEP:
-            self._modelled_in = plan.number
-        has_model = plan.number - self._modelled_in < MOST_BLIND_PLANS
-        self.arrived = has_model and (still or self._cost_moves)
-        if plan.noise and has_model:
-            self.arrived = None  # it never stands still
+        self._value_outbox = Outbox[int](rests=self._task.is_large)
+        self._shelf.put(poll.parts)
+        self.progress.note(poll, now.t)
+        self._judge()
+        if self._is_drowned:
+            now.report("draws", _DRAWS_ADVICE)
+
+    @property
+    def _is_drowned(self) -> bool:
+        plan = self._poll.plan
+        if self._draws is not Draws.FRESH or not plan.noise:
+            return False
+        return plan.width > DROWNED * self.progress.size(self._poll)
+
+    @property
+    def _is_held_at_edge(self) -> bool:
+        """Only a full metric can follow a slanted edge, and so be sure of the best point on it."""
+        if self.progress.stride < SOLVED and not self._task.is_large:
+            return False
+        return self._cost.is_at_edge(self._poll, self.progress.size(self._poll))
+
+    def _judge(self) -> None:
+        self.arrived = False if self._is_drowned else self.progress.arrived
+        if self._cost.is_broken:
+            self._troubles = ("failed_values",)
+        elif self._is_held_at_edge:
+            self._troubles = ("held_back",)
+        else:
+            self._troubles = ()
+
+
+_DRAWS_ADVICE = (
+    "the cost's own draws drown its slope. If it draws a minibatch, set problem.same_draws = true"
+)
+
+
+def _heading(poll: Poll, nodes: int, team: bytes) -> Heading:
+    return Heading(nodes, poll.plan.number, team, tuple(map(digest_of, poll.parts)))
 
 
 @lru_cache(MOST_KNOWN_NODES)
 def _number_of(node: str) -> int:
     """It is shorter than a name, and the same where nodes have different lists of nodes."""
     return digest(node) % 2**48
-
-
-def _unpacked(relayed: bytes) -> tuple[bytes, dict[int, int], dict[int, Any]]:
-    try:
-        packed, counts, values = msgpack.unpackb(relayed, strict_map_key=False)
-        numbers = [number_in(packed), *counts, *counts.values()]
-        typed = (type(packed), type(values), *set(map(type, numbers))) == (bytes, dict, int)
-        if typed and 0 <= min(numbers) <= max(numbers) < 2**53:
-            return packed, counts, values
-    except (TypeError, AttributeError, msgpack.UnpackException):
-        pass
-    raise ValueError("it is not a plan with values")
-
-
-def _value(now: Round, x: Array) -> float:
-    try:
-        return float(now.cost(x))
-    except CostError as error:
-        now.report("cost", str(error))
-        return math.nan

@@ -8,26 +8,34 @@ from phimesh.engine.core.arrays import Array, dot
 PRIOR_WEIGHT = 0.01
 # One model's curvatures lie within this factor of their median, so no odd value wrecks the metric.
 SPREAD = 30.0
+# A rise that is this many times the others is a penalty, and stands for no value.
+PENALTY = 1e5
 
 
 def fit(z: Array, rises: Array, prior: float) -> tuple[Array, Array]:
     """The slope and the curvature along each axis, by least squares.
 
     The probes are ahead along each axis, and then behind. At ±1 they give central differences,
-    but Ω may have moved them. An axis on which one has no value counts as steeply curved.
+    but Ω may have moved them. One that has no value counts as a rise as great as any that was seen.
+    The edge of the cost's domain is then one side of a valley, which the metric learns to follow.
     """
     m = z.shape[1]
-    known = np.isfinite(rises)
-    z = z[known]
-    rises = rises[known]
+    known = rises < _penalty(rises)
+    rises = np.where(known, rises, np.abs(rises[known]).max())
     weights = 1 / np.maximum(dot(z, z), 1)  # the model is less true farther out
     design = np.hstack([z, z**2 / 2]) * weights[:, None]
     misses = (rises - prior * dot(z, z) / 2) * weights
     ridge = np.repeat([1e-11, PRIOR_WEIGHT**2], m)
     solution = np.linalg.solve(design.T @ design + np.diag(ridge), design.T @ misses)
     slope = solution[:m]
-    curvatures = positive(prior + solution[m:], solution[:m])
-    return slope, np.where(known[:m] & known[m:], 1, SPREAD) * curvatures
+    return slope, positive(prior + solution[m:], slope)
+
+
+def _penalty(rises: Array) -> float:
+    """Only the gentler side of each axis sets the measure, as an axis may just be steep."""
+    gentler = np.abs(rises).reshape(2, -1).min(axis=0)
+    steepest = gentler[np.isfinite(gentler)].max(initial=0)
+    return float(PENALTY * steepest) if steepest else np.inf
 
 
 def positive(curvatures: Array, slope: Array) -> Array:
