@@ -16,7 +16,7 @@ from phimesh.engine.field_types import NonNegative, Number, Positive
 from phimesh.locate.rooms.on_plan import MAX_STAYS
 from phimesh.locate.rooms.rooms import Rooms
 from phimesh.locate.rooms.stays import Stay
-from phimesh.locate.tracking.calibration import Readings
+from phimesh.locate.tracking.calibration import ReadingArrays
 from phimesh.locate.tracking.register import Register, Span
 from phimesh.locate.tracking.site_fit import Keyframe
 from phimesh.locate.tracking.tracker import Tracker
@@ -134,6 +134,6 @@ def _keyframe(frame: _Frame, sensors: Sequence[str], m: int) -> Keyframe | None:
         return None
     rows, values, sd, planes = zip(*kept, strict=True)
     tangents = np.array([p if p and len(p) == m + 1 else [math.nan] * (m + 1) for p in planes])
-    readings = Readings(np.array(rows), np.array(values), tangents if any(planes) else None)
+    readings = ReadingArrays(np.array(rows), np.array(values), tangents if any(planes) else None)
     anchor = np.array(frame.anchor) if frame.anchor else None
     return Keyframe(readings, np.array(sd), np.array(frame.x), anchor)

@@ -29,6 +29,10 @@ class Outages:
 
     def weigh(self, silent: Mask, surprise: Array, seconds: float) -> None:
         """`surprise` says how unlikely each receiver's silence is, where one tag seems to be."""
-        excess = np.minimum(surprise, MOST_SURPRISE) - ALLOWANCE
+        # One outage may explain another's silence, so only the likeliest is blamed.
+        blamed = surprise == surprise.max(where=silent, initial=-np.inf)
+        excess = np.minimum(surprise, np.where(blamed, MOST_SURPRISE, ALLOWANCE)) - ALLOWANCE
         self._sums = np.maximum(self._sums + seconds * excess * silent, 0.0)
-        self.working &= self._sums < ENOUGH
+        if (given_up := self._sums >= ENOUGH).any():
+            self.working &= ~given_up
+            self._sums[:] = 0.0

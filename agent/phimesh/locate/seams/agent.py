@@ -1,7 +1,7 @@
 from phimesh.engine.protocol.attachment import Attachment, Mount, Traffic
 from phimesh.engine.protocol.estimates import ESTIMATE_SECONDS
 from phimesh.engine.scenario.model import BuiltScenario
-from phimesh.locate.live.attachment import SensorAttachment
+from phimesh.locate.live.attachment import live_attachments
 from phimesh.locate.live.device_status import DeviceStatuses
 from phimesh.locate.live.tag_topics import TagTopics
 from phimesh.locate.scenario import can_be_taught, has_site
@@ -12,7 +12,9 @@ from phimesh.locate.site.election import CLAIM_SECONDS
 from phimesh.locate.site.node_devices import NodeDevices
 from phimesh.locate.site.speaker import PRESENCE_SECONDS
 from phimesh.locate.teaching.attachment import pupil_for
-from phimesh.locate.tracking.register import MAX_DISCOVERED
+
+# So many discovered tags are taken to be present at once. Those that are away cost little.
+USUAL_DISCOVERED = 32
 
 
 def attachments(agent: Mount) -> list[Attachment]:
@@ -23,8 +25,7 @@ def attachments(agent: Mount) -> list[Attachment]:
         attached.append(SiteAttachment(agent))
     if "home_assistant" in agent.flags:
         attached.append(NodeDevices(agent, wanted=not speaks_for_site))
-    if agent.name in scenario.problem.devices:
-        attached.append(SensorAttachment(agent))  # last, as it takes whatever is left
+    attached += live_attachments(agent)  # last, as the sensor takes whatever is left
     return attached
 
 
@@ -34,7 +35,7 @@ def traffic(scenario: BuiltScenario, node: str) -> Traffic:
     subscriptions = len(set(device.topics)) if device else 0
     tags = len(scenario.problem.tags)
     if discover_of(scenario.problem):
-        tags += MAX_DISCOVERED
+        tags += USUAL_DISCOVERED
     estimates = min(scenario.spec.rate_hz, 1 / ESTIMATE_SECONDS) * tags
     if not has_site(scenario):
         return Traffic(subscriptions, sent=estimates)

@@ -11,9 +11,10 @@ from phimesh.engine.errors import InputError, RunError
 from phimesh.engine.mqtt.broker import Broker
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire.status import Order
+from phimesh.lab.api import Scenario
 from phimesh.locate.rooms.lessons import Lesson
 from phimesh.locate.teaching.lessons_heard import LessonsHeard
-from phimesh.locate.teaching.orders import unteach_order
+from phimesh.locate.teaching.orders import USUAL_SECONDS, lesson_order, unteach_order
 
 # How long after its end a lesson may take to come, and after one node has failed, another's.
 LATE_SECONDS = 10.0
@@ -98,6 +99,35 @@ class Teacher:
     async def lessons(self) -> list[Lesson]:
         await asyncio.sleep(RETAINED_SECONDS)
         return self._heard.book.learnt()
+
+
+async def teach(
+    scenario: Scenario,
+    broker: Broker | str,
+    zone: str,
+    tag: str | None = None,
+    seconds: float = USUAL_SECONDS,
+) -> str:
+    """Tell a running network where a tag is. Gives the lesson's id once it is learnt."""
+    order = lesson_order(tag, zone, seconds)
+    teacher = _teacher(scenario, broker)
+    async with teacher.connected():
+        await teacher.give(order)
+        return (await teacher.learnt(order)).id
+
+
+async def unteach(
+    scenario: Scenario, broker: Broker | str, zone: str | None = None, lesson: str | None = None
+) -> bool:
+    """Take back a zone's lessons, or the one with this id. Returns whether there was any."""
+    order = unteach_order(zone, lesson)
+    teacher = _teacher(scenario, broker)
+    async with teacher.connected():
+        return bool((await teacher.give(order)).taken)
+
+
+def _teacher(scenario: Scenario, broker: Broker | str) -> Teacher:
+    return Teacher(scenario._built, Broker(broker) if isinstance(broker, str) else broker)
 
 
 async def _until(condition: Callable[[], bool], seconds: float) -> None:

@@ -88,8 +88,7 @@ def tracker_options(
         period=max(network.period, MAX_MEMBERS.bit_length() if spec.network.rewire else 0),
         joiners=MAX_MEMBERS if spec.network.rewire else 0,
     )
-    layout = _layout(spec, problem, setup)
-    return {"setup": setup, "layout": layout, "plan": layout.plan if layout else None}
+    return {"setup": setup, "layout": _layout(spec, problem, setup)}
 
 
 def _layout(spec: Spec, problem: Problem, setup: Setup) -> Layout | None:
