@@ -12,7 +12,13 @@ STATIONS = {
     "bedroom": (2, 7.7),
     "office": (7, 7.7),
 }
-SEATS = {"Living room": (2, 1.8), "Kitchen": (7.2, 1.6), "Bedroom": (2.3, 6.3), "Office": (7, 6.4)}
+SEATS = {
+    "Living room": (2, 1.8),
+    "Kitchen": (7.2, 1.6),
+    "Bedroom": (2.3, 6.3),
+    "Office": (7, 6.4),
+    "Hall": (4.7, 4),  # which is in neither example
+}
 
 
 def reports(phones, rng):

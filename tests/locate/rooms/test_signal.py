@@ -39,7 +39,7 @@ def test_a_receiver_misses_a_tag_only_while_others_hear_it():
 @pytest.fixture
 def home():
     options = load_built("home").config.setting.options
-    return RadioMap(options["setup"], options["plan"]), options["plan"], options["setup"]
+    return RadioMap(options["setup"], options["layout"].plan), options["layout"].plan, options["setup"]
 
 
 def test_the_level_the_walls_and_a_loud_receiver_are_learnt_from_stays_in_unknown_places(home):
