@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from phimesh.lab.experiments.sweep import Case
     from phimesh.lab.one_call import minimize
     from phimesh.lab.outcomes import Result
+    from phimesh.locate.teaching.teacher import teach, unteach
 
 __all__ = [
     "Agent",
@@ -43,6 +44,8 @@ __all__ = [
     "minimize",
     "simulate",
     "sweep",
+    "teach",
+    "unteach",
 ]
 _HOMES = {
     "engine.core.estimators": ("Estimator",),
@@ -57,6 +60,7 @@ _HOMES = {
     "lab.outcomes": ("Result",),
     "deploy.agent": ("Agent",),
     "deploy.estimate": ("Estimate",),
+    "locate.teaching.teacher": ("teach", "unteach"),
 }
 
 for _application in APPLICATIONS:
