@@ -3,7 +3,6 @@
 from collections.abc import Set
 from typing import Protocol
 
-from phimesh.engine.core.messages import State
 from phimesh.engine.core.oracle import Cost
 from phimesh.engine.protocol.host import Host
 from phimesh.engine.scenario.model import BuiltScenario
@@ -13,9 +12,6 @@ class SharedModel(Protocol):
     """The model within the round-by-round simulator. It has a state, so each run needs its own."""
 
     def cost(self, node: str) -> Cost: ...
-
-    def act(self, node: str, state: State) -> None:
-        """The node has begun a round."""
 
     def step(self, down: Set[str]) -> None:
         """One round of true time: after the nodes have acted, and before they update."""

@@ -1,0 +1,1 @@
+"""Real actuators and sensors, over MQTT."""

@@ -1,0 +1,1 @@
+"""`problem.plant`: a model in the place of the real thing."""

@@ -1,0 +1,1 @@
+"""What was applied and what was measured: the record of a run on a plant."""

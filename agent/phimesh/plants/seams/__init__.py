@@ -1,0 +1,1 @@
+"""Where this application joins in. `phimesh.engine.applications` lists the seams."""

@@ -1,0 +1,3 @@
+from phimesh.plants.advice import PlantAdviser
+
+ADVISER = PlantAdviser()

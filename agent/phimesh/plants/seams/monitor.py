@@ -1,0 +1,3 @@
+from phimesh.plants.observer import PlantObserver
+
+observer = PlantObserver

@@ -1,0 +1,3 @@
+from phimesh.plants.page import PlantPage
+
+part = PlantPage

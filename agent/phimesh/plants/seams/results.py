@@ -1,0 +1,5 @@
+from phimesh.plants.results.applied import AppliedRecord
+from phimesh.plants.results.chapter import PlantChapter
+
+CHAPTER = PlantChapter()
+part = AppliedRecord
