@@ -17,15 +17,16 @@ SEATS = {
     "Kitchen": (7.2, 1.6),
     "Bedroom": (2.3, 6.3),
     "Office": (7, 6.4),
-    "Hall": (4.7, 4),  # which is in neither example
 }
+# The hall is a room in neither example.
+PLACES = {**SEATS, "Hall": (4.7, 4)}
 
 
 def reports(phones, rng):
     """A topic and a payload from each station for each phone. `phones` gives their rooms."""
     for tag, room in list(phones.items()):
         for station, at in STATIONS.items():
-            distance = math.dist(at, SEATS[room])
+            distance = math.dist(at, PLACES[room])
             rssi = -58 - 26 * math.log10(distance) + rng.gauss(0, 2)
             fields = {
                 "mac": "5a3c",

@@ -46,7 +46,7 @@ class Moment(NamedTuple):
 
 
 @dataclass
-class _Tag:
+class _Follower:
     levels: Levels
     belief: Array
     visited: list[str | None] = field(default_factory=list)
@@ -65,7 +65,7 @@ class BySignal:
         self._layout = layout
         self._evidence = Evidence(layout, self._nodes, layout.lessons)
         self._lessons: Sequence[Lesson] = []
-        self._tags: dict[str, _Tag] = {}
+        self._tags: dict[str, _Follower] = {}
         self._unweighed: set[str] = set()
 
     @property
@@ -131,13 +131,13 @@ class BySignal:
         if self.on_plan:
             self.on_plan.resume_tag(tag, x)
 
-    def _follow(self, tag: str) -> _Tag:
+    def _follow(self, tag: str) -> _Follower:
         expected = np.flatnonzero(self.outages.working).tolist()
         levels = Levels(len(self._nodes), expected, self._layout.averaged)
-        self._tags[tag] = _Tag(levels, np.full(len(self.rooms), 1 / len(self.rooms)))
+        self._tags[tag] = _Follower(levels, np.full(len(self.rooms), 1 / len(self.rooms)))
         return self._tags[tag]
 
-    def _weigh(self, tag: str, own: _Tag, now: float) -> Verdict:
+    def _weigh(self, tag: str, own: _Follower, now: float) -> Verdict:
         levels = own.levels.present()
         seconds = now - own.weighed_at
         own.weighed_at = now
@@ -153,7 +153,7 @@ class BySignal:
         spot = self.on_plan.spot(tag, room) if self.on_plan else None
         return Verdict(self.rooms[room], own.belief.item(room), spot)
 
-    def _evidence_of(self, tag: str, own: _Tag, levels: Array) -> Array:
+    def _evidence_of(self, tag: str, own: _Follower, levels: Array) -> Array:
         working = self.outages.working
         if self.on_plan:
             fair = self.on_plan.without_gains(levels)
@@ -163,7 +163,7 @@ class BySignal:
             evidence = self._evidence.by_receivers(levels, working, None)
         return self._evidence.with_lessons(evidence, own.strength.corrected(levels), working)
 
-    def _review(self, tag: str, own: _Tag, levels: Array, now: float) -> None:
+    def _review(self, tag: str, own: _Follower, levels: Array, now: float) -> None:
         seconds = min(now - own.reviewed_at, 2 * REVIEW_SECONDS)
         own.reviewed_at = now
         working = self.outages.working
@@ -179,7 +179,7 @@ class BySignal:
             surprise = np.maximum(surprise, by_lessons)
         self.outages.weigh(silent, surprise, seconds)
 
-    def _choose(self, own: _Tag, now: float) -> int:
+    def _choose(self, own: _Follower, now: float) -> int:
         best = int(own.belief.argmax())
         if own.visited:
             present = self.rooms.index(own.visited[-1])

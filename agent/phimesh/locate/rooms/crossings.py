@@ -23,7 +23,7 @@ RETURN_MARGIN = 0.5
 
 
 @dataclass
-class _Tag:
+class _Progress:
     since: float
     """When it came, or last changed its zone."""
     zone: int | None = None
@@ -38,7 +38,7 @@ class Crossings:
         self._tracker = tracker
         self._plan = plan
         self._names = [*(zone.name for zone in plan.zones), None]
-        self._tags: dict[str, _Tag] = {}
+        self._tags: dict[str, _Progress] = {}
         self._judged_at = 0.0
 
     def judge(self, news: News, now: float) -> Mapping[str, Verdict]:
@@ -46,7 +46,7 @@ class Crossings:
         self._judged_at = now
         for tag in news:
             if tag not in self._tags:
-                self._tags[tag] = _Tag(now)
+                self._tags[tag] = _Progress(now)
         due = [tag for tag, own in self._tags.items() if tag in news or own.zone is None]
         if due := [tag for tag in due if self._can_place(tag, now)]:
             found = zones_by_position(self._tracker, due, self._plan, now)
@@ -64,7 +64,7 @@ class Crossings:
 
     def resume(self, tag: str, x: Array, zone: str | None) -> None:
         k = self._names.index(zone)
-        self._tags[tag] = _Tag(0.0, k, probabilities=np.eye(len(self._names))[k])
+        self._tags[tag] = _Progress(0.0, k, probabilities=np.eye(len(self._names))[k])
 
     def _can_place(self, tag: str, now: float) -> bool:
         """The first sensors to report a new tag may put it in the wrong zone."""
@@ -73,7 +73,7 @@ class Crossings:
         arriving = own.zone is None and now < own.since + ARRIVAL_SECONDS
         return not track.lost(now) and not (arriving and "too_few_sensors" in track.doubt(now))
 
-    def _weigh(self, own: _Tag, probabilities: Array, now: float, seconds: float) -> Verdict:
+    def _weigh(self, own: _Progress, probabilities: Array, now: float, seconds: float) -> Verdict:
         best = int(probabilities.argmax())
         lead = math.inf
         if own.zone is not None:

@@ -35,7 +35,7 @@ NEAR_SHARE = 0.2
 
 
 @dataclass
-class _Tag:
+class _Trail:
     stays: Stays
     priors: dict[float, Array]
     """Over the cells, for a stay that began at each time."""
@@ -52,7 +52,7 @@ class OnPlan:
         self._plan = plan
         self._receivers = len(setup.sensors)
         self._averaged = setup.priors.correlation_seconds
-        self._tags: dict[str, _Tag] = {}
+        self._tags: dict[str, _Trail] = {}
         self._fitted_at = -math.inf
         self._idle_fits = 0
         self._length = setup.length
@@ -125,9 +125,9 @@ class OnPlan:
         away = (self._plan.cells - x) / self._length
         self._expect(tag, posterior(-dot(away, away) / 2, self._plan.prior)[0], 0.0)
 
-    def _expect(self, tag: str, cells: Array, now: float) -> _Tag:
+    def _expect(self, tag: str, cells: Array, now: float) -> _Trail:
         """Begin to follow a tag, from this belief."""
-        self._tags[tag] = _Tag(Stays(self._receivers, now, self._averaged), {now: cells}, cells)
+        self._tags[tag] = _Trail(Stays(self._receivers, now, self._averaged), {now: cells}, cells)
         return self._tags[tag]
 
     def lose(self, tag: str) -> None:
@@ -156,7 +156,7 @@ class OnPlan:
         odds = plan.by_zone(cells) / np.maximum(plan.by_zone(plan.prior), 1e-12)
         return plan.prior * (1 - SAME_ZONE + SAME_ZONE * odds[plan.zone_of_cell])
 
-    def _note(self, tag: str, own: _Tag, stay: tuple[float, int, Stay]) -> None:
+    def _note(self, tag: str, own: _Trail, stay: tuple[float, int, Stay]) -> None:
         if own.longest is None or stay[0] > own.longest[0] + LEARNING_SECONDS:
             self._idle_fits = 0
             if own.longest:

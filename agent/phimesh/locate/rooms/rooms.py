@@ -17,7 +17,7 @@ STEP_SECONDS = 0.199
 
 
 @dataclass
-class _Tag:
+class _Answer:
     verdict: Verdict | None = None
     """None while it is away, or has only just come."""
     since: float = 0.0
@@ -41,7 +41,7 @@ class Rooms:
         self._tracker = tracker
         self._floors = {zone.name: zone.floor for zone in layout.plan.zones} if layout.plan else {}
         self._rows = {name: row for row, name in enumerate(tracker.setup.sensors)}
-        self._tags = defaultdict[str, _Tag](_Tag)
+        self._tags = defaultdict[str, _Answer](_Answer)
         self._waiting = defaultdict[str, list[tuple[int, float, float]]](list)
         self._stepped_at = 0.0
 
@@ -69,7 +69,7 @@ class Rooms:
             own.verdict = verdict
             own.spot = verdict.spot
 
-    def _leave(self, tag: str, own: _Tag, now: float) -> None:
+    def _leave(self, tag: str, own: _Answer, now: float) -> None:
         self._judge.lose(tag)
         own.followed = False
         own.verdict = None

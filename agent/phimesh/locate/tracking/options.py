@@ -1,15 +1,18 @@
 """The keys of the `information` method, built into its options."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.network import Network
 from phimesh.engine.core.sets import Constraint
 from phimesh.engine.core.sets.repeated import Repeated
 from phimesh.engine.errors import InputError
 from phimesh.engine.problem.base import Problem
+from phimesh.engine.problem.kind import ProblemKeys
 from phimesh.engine.scenario.schema import Spec
 from phimesh.engine.scenario.wiring import MAX_MEMBERS
 from phimesh.locate.rooms.keys import build_zones, zones_in
@@ -17,7 +20,7 @@ from phimesh.locate.rooms.layout import Layout, build_layout
 from phimesh.locate.rooms.plan import Plan
 from phimesh.locate.sensors.kinds import SensorsSpec
 from phimesh.locate.sensors.kinds.rssi import RssiSpec
-from phimesh.locate.sensors.models import Placed, linearised
+from phimesh.locate.sensors.models import Model, Placed, linearised
 from phimesh.locate.sensors.problem import Sensors, discover_of
 from phimesh.locate.tracking.setup import SensorPriors, Setup
 
@@ -46,21 +49,8 @@ def tracker_options(
         )
     models = problem.models if isinstance(problem, Sensors) else ()
     positions = [model.position for model in models if isinstance(model, Placed)]
-    length = float(one.half_widths.mean()) / USUAL_HALF_WIDTH
-    if positions:
-        across = math.hypot(*np.ptp(positions, axis=0))
-        length = 2.0 ** round(math.log2(max(across / WIDEST_SITE, 1)))
-    own_offset = length if getattr(keys, "calibrate", False) else 0.0
-    priors = SensorPriors(
-        first_noise=0.2 * length, least_noise=0.01 * length, own_offset=own_offset
-    )
-    if isinstance(keys, SensorsSpec):
-        if keys.query_noise:
-            raise InputError(
-                "problem.query_noise: information works from a sensor's readings, which have "
-                'their own noise. Remove it, or add a fault of the kind "sensor".'
-            )
-        priors = keys.priors(length, models, one)
+    length = _length(one, positions)
+    priors = _priors(keys, length, models, one)
     position_sd = None
     if isinstance(problem, Sensors) and positions:
         usual = TAPE_MEASURE * length if priors.locates_sensors else 0.0
@@ -89,6 +79,28 @@ def tracker_options(
         joiners=MAX_MEMBERS if spec.network.rewire else 0,
     )
     return {"setup": setup, "layout": _layout(spec, problem, setup)}
+
+
+def _length(omega: Constraint, positions: Sequence[Array]) -> float:
+    """What stands for a metre."""
+    if not positions:
+        return float(omega.half_widths.mean()) / USUAL_HALF_WIDTH
+    across = math.hypot(*np.ptp(positions, axis=0))
+    return 2.0 ** round(math.log2(max(across / WIDEST_SITE, 1)))
+
+
+def _priors(
+    keys: ProblemKeys, length: float, models: Sequence[Model], omega: Constraint
+) -> SensorPriors:
+    if not isinstance(keys, SensorsSpec):
+        offset = length if getattr(keys, "calibrate", False) else 0.0
+        return SensorPriors(first_noise=0.2 * length, least_noise=0.01 * length, own_offset=offset)
+    if keys.query_noise:
+        raise InputError(
+            "problem.query_noise: information works from a sensor's readings, which have "
+            'their own noise. Remove it, or add a fault of the kind "sensor".'
+        )
+    return keys.priors(length, models, omega)
 
 
 def _layout(spec: Spec, problem: Problem, setup: Setup) -> Layout | None:
