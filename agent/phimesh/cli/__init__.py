@@ -22,6 +22,7 @@ COMMANDS = (
     "monitor",
     "fault",
     "teach",
+    "model",
     "check",
     "calibrate",
     "init",
