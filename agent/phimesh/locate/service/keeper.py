@@ -17,6 +17,7 @@ from phimesh.locate.observe.readings import keep_hearing
 from phimesh.locate.rooms.lessons import Lesson, LessonBook
 from phimesh.locate.service.archive import Archive
 from phimesh.locate.service.state import SavedState, StateFile
+from phimesh.locate.sharing import Commons
 
 CHORE_SECONDS = 1.0
 # The state is saved after a tenth of the time that the nodes have run, within these limits. So it
@@ -49,8 +50,12 @@ class Keeper(Companion):
         self._state = None  # the nodes have it now
         memories = state.memories(scenario) if state and scenario.estimate_stride else {}
         usual = next(iter(memories.values()), None)  # for a node that is new
-        taught = {"lessons": self._book.all(), "keep_lessons": self._keep_lessons}
-        return {node: {"memory": memories.get(node, usual), **taught} for node in scenario.nodes}
+        shared = {
+            "commons": Commons(),
+            "lessons": self._book.all(),
+            "keep_lessons": self._keep_lessons,
+        }
+        return {node: {"memory": memories.get(node, usual), **shared} for node in scenario.nodes}
 
     def _keep_lessons(self, lessons: list[Lesson]) -> None:
         """A node calls this before it says that it has learnt, so a kill then loses nothing."""

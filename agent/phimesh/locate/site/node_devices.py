@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from phimesh.deploy.estimate import as_estimate
 from phimesh.engine.core.decision import Decision
 from phimesh.engine.protocol.attachment import Attachment, Mount
-from phimesh.engine.protocol.estimates import encoded
 from phimesh.locate import topics
 from phimesh.locate.site import home_assistant
 from phimesh.locate.site.deadband import Deadband
@@ -52,7 +51,7 @@ class NodeDevices(Attachment):
         for part in as_estimate(estimate).by_tag(self._agent.scenario.problem.tags):
             deadband = self._deadbands.get(part.tag)
             if deadband and deadband.is_news(part, now):
-                self._agent.publish(self._topic(part.tag), encoded(part.to_json()), retain=True)
+                self._agent.publish(self._topic(part.tag), part.encode(), retain=True)
 
     def _remove_gone(self) -> None:
         while self._gone:

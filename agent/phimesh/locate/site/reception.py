@@ -23,14 +23,13 @@ class Receivers:
         self._node = node
         self._count = len(devices)
         self._statuses = DeviceStatuses(scenario, devices)
-        self._own_status = DeviceStatuses(scenario, [node]).topics
         self._own_readings = devices[node].topics if node in devices else []
         self.topics = self._statuses.topics
 
     def hear(self, topic: str, payload: bytes, retained: bool) -> bool:
         """Returns whether the message is of no use to the node's own sensor."""
         if self._statuses.hear(topic, payload):
-            return topic not in self._own_status
+            return topic not in self._own_readings  # a device may give both on one topic
         may_revive = self._node in self._statuses.offline and not retained
         if may_revive and any(matches(own, topic) for own in self._own_readings):
             self._statuses.heard_from(self._node)

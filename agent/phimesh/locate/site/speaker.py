@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from phimesh.deploy.estimate import Estimate, Place
-from phimesh.engine.core.decision import SETTLING_SECONDS
-from phimesh.engine.protocol.estimates import encoded
+from phimesh.engine.core.decision import SETTLING_SECONDS, encoded
 from phimesh.engine.protocol.host import Clock
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.locate import topics
@@ -167,7 +166,9 @@ class Speaker:
             if part.forgotten_at is not None:
                 times["expires"] = wall + part.forgotten_at - part.time
             payload = encoded(part.to_json() | times)
-            self._publish(self._topic("where", tag), payload, qos=1, retain=True)
+            # A mere move is soon outdated by the next, and is not worth an acknowledgement.
+            qos = 1 if changed else 0
+            self._publish(self._topic("where", tag), payload, qos=qos, retain=True)
             speech.awaited = payload if changed else None
         self._send_presence(tag, "not_home" if part.away else "home")
 
