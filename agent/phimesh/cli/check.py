@@ -6,17 +6,19 @@ import click
 from phimesh.cli import options
 from phimesh.engine.core.analysis import Behaviour, analyse
 from phimesh.engine.core.mixing import MixingRule
-from phimesh.engine.core.network import MovingNetwork
-from phimesh.engine.errors import InputError, listed, named
+from phimesh.engine.core.network import MovingNetwork, Network
+from phimesh.engine.errors import InputError, RunError, listed, named
+from phimesh.engine.mqtt.broker import Broker
 from phimesh.engine.protocol.needs import broker_needs
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.scenario.networks import LINK_COLUMNS, links_table
-from phimesh.lab.advice.seam import advisers_of
+from phimesh.lab.advice.seam import Adviser, advisers_of
 from phimesh.lab.advice.warnings import advice, liars_borne
 from phimesh.lab.results.knowable import refuse_unknowable
 
 TINY_PHI = 1e-3
 SAMPLED_ROUNDS = 500
+MAX_LISTEN_SECONDS = 3600
 
 
 def _warnings(scenario: BuiltScenario, paper: Behaviour) -> Iterator[str]:
@@ -34,10 +36,61 @@ def _warnings(scenario: BuiltScenario, paper: Behaviour) -> Iterator[str]:
         yield from links_table(scenario.raw.folder / links).review(LINK_COLUMNS).remarks
 
 
+def _general_facts(scenario: BuiltScenario) -> dict[str, str]:
+    spec = scenario.spec
+    problem = f"{spec.problem.kind}, with {scenario.problem.dimension} coordinates"
+    if tags := scenario.problem.tags:
+        problem += f" for the tags {listed(tags)}"
+    rounds = f"{scenario.rounds:,}" if scenario.rounds else "until stopped"
+    timing = "clocked" if scenario.clocked else "lockstep"
+    return {
+        "problem": problem,
+        "method": f"{spec.method.name}, with {spec.mixing.kind} mixing",
+        "rounds": f"{rounds} ({timing}, {spec.rate_hz:g} Hz)",
+    }
+
+
+def _graph_facts(scenario: BuiltScenario, network: Network) -> dict[str, str]:
+    size = f"{len(scenario.nodes)} nodes, {len(network.links)} links in {network.period} graph(s)"
+    if scenario.network.moves:
+        size += ", which are the first of graphs that never repeat"
+    if network.cut_off():
+        connectivity = f"not connected in the first {network.period} rounds"
+    else:
+        connectivity = f"strongly connected over any B = {network.window()} consecutive graph(s)"
+    return {"network": size, "connectivity": connectivity}
+
+
+def _mixing_facts(rule: MixingRule, network: Network, paper: Behaviour) -> dict[str, str]:
+    if rule.tolerate is not None:
+        return {
+            "liars": f"{rule.tolerate} tolerated. That needs {2 * rule.tolerate + 1} "
+            f"in-neighbours, and the graph bears up to {liars_borne(network)}"
+        }
+    own = analyse(network, rule) if rule.robust else paper
+    smallest = f"{own.smallest_phi:.3g}, at node {own.weakest_node}"
+    if rule.robust:
+        smallest += f" ({paper.smallest_phi:.3g} under the paper's rule)"
+    rate = f"{own.rate:.4g} a round"
+    if 0 < own.rate < 1:
+        rate += f": disagreement halves in {math.log(0.5) / math.log(own.rate):.3g} rounds"
+    return {"smallest φ": smallest, "mixing rate": rate}
+
+
 @click.command()
 @click.argument("source", metavar="SCENARIO")
 @options.overrides
-def check(source: str, assignments: tuple[str, ...]) -> None:
+@options.broker("Also listen there for devices that the scenario leaves out.", required=False)
+@click.option(
+    "--listen",
+    "seconds",
+    type=click.FloatRange(0, MAX_LISTEN_SECONDS, min_open=True),
+    default=6.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="For how long, with --broker.",
+)
+def check(source: str, assignments: tuple[str, ...], broker: Broker | None, seconds: float) -> None:
     """Validate a scenario, and report how well its network mixes and its sensors see."""
     scenario = options.read_scenario(source, assignments).build()
     refuse_unknowable(scenario)
@@ -45,52 +98,35 @@ def check(source: str, assignments: tuple[str, ...]) -> None:
     if flaws := [flaw for adviser in advisers for flaw in adviser.flaws(scenario)]:
         raise InputError("\n".join(f"{source}: {flaw}" for flaw in flaws))
     network = scenario.network
-    rule = scenario.config.mixing
-    spec = scenario.spec
     if isinstance(network, MovingNetwork):
         network = network.beginning(SAMPLED_ROUNDS)
+    rule = scenario.config.mixing
     paper = analyse(network, MixingRule(False, doubly_stochastic=rule.doubly_stochastic))
-    own = analyse(network, rule) if rule.robust else paper
-    halving = (
-        f"halves in {math.log(0.5) / math.log(own.rate):.3g} rounds" if 0 < own.rate < 1 else ""
-    )
-    timing = f"{'clocked' if scenario.clocked else 'lockstep'}, {spec.rate_hz:g} Hz"
-    facts = {
-        "problem": f"{spec.problem.kind}, with {scenario.problem.dimension} coordinates",
-        "method": f"{spec.method.name}, with {spec.mixing.kind} mixing",
-        "rounds": f"{f'{scenario.rounds:,}' if scenario.rounds else 'until stopped'} ({timing})",
-        "network": f"{len(scenario.nodes)} nodes, {len(network.links)} links "
-        f"in {network.period} graph(s)",
-        "connectivity": f"not connected in the first {network.period} rounds"
-        if (cut := network.cut_off())
-        else f"strongly connected over any B = {network.window()} consecutive graph(s)",
-        "smallest φ": f"{own.smallest_phi:.3g}, at node {own.weakest_node}"
-        + (f" ({paper.smallest_phi:.3g} under the paper's rule)" if rule.robust else ""),
-        "mixing rate": f"{own.rate:.4g} a round" + (halving and f": disagreement {halving}"),
-    }
-    if scenario.network.moves:
-        facts["network"] += ", which are the first of graphs that never repeat"
-    if rule.tolerate is not None:
-        del facts["smallest φ"], facts["mixing rate"]
-        facts["liars"] = (
-            f"{rule.tolerate} tolerated. That needs {2 * rule.tolerate + 1} in-neighbours, and "
-            f"the graph bears up to {liars_borne(network)}"
-        )
+    facts = _general_facts(scenario) | _graph_facts(scenario, network)
+    facts |= _mixing_facts(rule, network, paper)
     facts["broker"] = broker_needs(scenario).in_words()
-    if tags := scenario.problem.tags:
-        facts["problem"] += f" for the tags {listed(tags)}"
     for adviser in advisers:
         facts |= adviser.facts(scenario)
     click.echo(f"{source} is valid.")
     for name, fact in facts.items():
-        click.echo(f"  {name:<14}{fact}")
+        click.echo(f"  {name:<13} {fact}")
     warnings = list(_warnings(scenario, paper))
-    if cut:
+    if cut := network.cut_off():
         warnings.append(f"the graphs cut off {named(cut)}. Raise network.range, or add links.")
     for adviser in advisers:
         survey = adviser.survey(scenario)
-        warnings += survey.warnings
         for line in survey.lines:
             click.echo(line)
+        warnings += survey.warnings
+        if broker is not None:
+            warnings += _heard(adviser, scenario, broker, seconds)
     for warning in warnings:
         click.echo(f"warning: {warning}")
+
+
+def _heard(adviser: Adviser, scenario: BuiltScenario, broker: Broker, seconds: float) -> list[str]:
+    """The address may be one that other commands left in the environment, and is out of use."""
+    try:
+        return list(adviser.listen(scenario, broker, seconds))
+    except RunError as error:
+        return [f"no device was listened for: {error}"]

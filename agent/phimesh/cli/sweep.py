@@ -1,3 +1,5 @@
+import csv
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +10,14 @@ from phimesh.cli.sim import engine_option
 from phimesh.engine.errors import InputError, RunError
 from phimesh.engine.inputs.source import parse_value
 from phimesh.lab.experiments.cluster import workers_at
+from phimesh.lab.experiments.naming import Names
 from phimesh.lab.experiments.sweep import Case, Sweep
 from phimesh.lab.experiments.tables import (
     cost_failed,
     diagnosed,
     diverged,
     in_words,
-    label,
+    points,
     trial_notes,
     write_tables,
 )
@@ -44,6 +47,32 @@ def _grid(variations: tuple[str, ...]) -> dict[str, list[Any]]:
     return grid
 
 
+def _names(namings: tuple[str, ...], grid: Mapping[str, object]) -> Names | None:
+    """A name may hold an equals sign, so only a key that is varied counts as one."""
+    by_key: dict[str, list[str]] = {}
+    for naming in namings:
+        key, equals, text = (part.strip() for part in naming.partition("="))
+        if not (equals and key in grid):
+            if len(namings) > 1:
+                raise InputError(
+                    f"--names {naming:.80}: begin it with a key that is varied, or else name all "
+                    "the cases in one --names."
+                )
+            return _split(naming)
+        if key in by_key:
+            raise InputError(f"--names {naming:.80}: give each key once.")
+        by_key[key] = _split(text)
+    return by_key or None
+
+
+def _split(text: str) -> list[str]:
+    """At the commas that are outside double quotes."""
+    try:
+        return [name.strip() for name in next(csv.reader([text], skipinitialspace=True))]
+    except csv.Error:
+        raise InputError(f"--names {text!r:.80}: write it on one line, as NAME1,NAME2,…") from None
+
+
 @click.command()
 @click.argument("source", metavar="SCENARIO")
 @click.option(
@@ -53,6 +82,13 @@ def _grid(variations: tuple[str, ...]) -> dict[str, list[Any]]:
     required=True,
     metavar="KEY=V1,V2,…",
     help="A key and its values, as in faults.0.probability=0,0.1,0.3. Repeat it for a grid.",
+)
+@click.option(
+    "--names",
+    "namings",
+    multiple=True,
+    metavar="[KEY=]N1,N2,…",
+    help="What figures and tables call a varied key's values. With no key, a name for each case.",
 )
 @click.option(
     "--trials",
@@ -69,6 +105,7 @@ def _grid(variations: tuple[str, ...]) -> dict[str, list[Any]]:
 def sweep(
     source: str,
     variations: tuple[str, ...],
+    namings: tuple[str, ...],
     trials: int,
     assignments: tuple[str, ...],
     out: Path,
@@ -78,15 +115,16 @@ def sweep(
 ) -> None:
     """Simulate a grid of cases, with confidence intervals and plots."""
     raw = options.read_scenario(source, assignments)
-    grid = Sweep(raw, _grid(variations), trials, engine)
+    vary = _grid(variations)
+    grid = Sweep(raw, vary, trials, engine, _names(namings, vary))
     verdicts.warn(grid.advice)
     with workers_at(scheduler) as workers:
         grid.keep_in(options.held(out), force)
         with view.trial_progress() as progress:
             cases = grid.run(progress, workers)
     write_tables(out, cases)
-    for case in cases:
-        click.echo(_line(case))
+    for case, point in zip(cases, points(cases), strict=True):
+        click.echo(_line(case, point))
         verdicts.show(case.verdicts())
     for note in trial_notes(cases):
         click.echo(note)
@@ -101,13 +139,18 @@ def sweep(
     verdicts.require(*(case.verdicts() for case in cases))
 
 
-def _line(case: Case) -> str:
+def _line(case: Case, point: Mapping[str, Any]) -> str:
+    words = [case.name] if case.name else [f"{key}={value}" for key, value in point.items()]
     best_known = ("worst_average_regret", "worst_rmse", "objective", "consensus_error")
-    name = next((key for key in best_known if in_words(case, key)), None)
-    words = [f"{key}={label(value)}" for key, value in case.values.items()]
-    words += [f"{name.replace('_', ' ')} {in_words(case, name)}"] if name else []
-    words += [f"final violation {v}"] if (v := in_words(case, "final_violation")) else []
-    words += [f"{count} diverged"] if (count := diverged(case)) else []
-    words += [f"the cost failed in {count}"] if (count := cost_failed(case)) else []
-    words += [f"{k} {v}" for k in case.trials[0].metrics if (v := in_words(case, k))]
+    if name := next((key for key in best_known if in_words(case, key)), None):
+        words.append(f"{name.replace('_', ' ')} {in_words(case, name)}")
+    if violation := in_words(case, "final_violation"):
+        words.append(f"final violation {violation}")
+    if count := diverged(case):
+        words.append(f"{count} diverged")
+    if count := cost_failed(case):
+        words.append(f"the cost failed in {count}")
+    for metric in case.trials[0].metrics:
+        if found := in_words(case, metric):
+            words.append(f"{metric} {found}")
     return "  ".join([*words, diagnosed(case)]).strip()

@@ -17,7 +17,8 @@ from phimesh.lab.experiments.chaos.attempt import Schedule
 from phimesh.lab.experiments.chaos.findings import write_findings
 from phimesh.lab.experiments.chaos.search import Search
 from phimesh.lab.experiments.cluster import workers_at
-from phimesh.lab.experiments.sweep import Progress, run_sweep
+from phimesh.lab.experiments.naming import Names
+from phimesh.lab.experiments.sweep import Progress, Sweep
 from phimesh.lab.experiments.tables import write_tables
 from phimesh.lab.outcomes import Cases, Result
 from phimesh.lab.results.claims import hold
@@ -132,7 +133,7 @@ def _simulated(
         whole.rounds / built.spec.rate_hz,
         whole.phi,
         whole.x,
-        dict(zip(record.scorer.columns, record.scorer.series.rows.T, strict=True)),
+        record.series(),
         summary,
     )
 
@@ -147,12 +148,14 @@ def sweep(
     progress: Callable[[int, int], object] | None = None,
     engine: str = "rounds",
     scheduler: str | None = None,
+    names: Names | None = None,
 ) -> Cases:
     """Simulate every mix of the values in `vary`, `trials` times each, on all cores.
 
     With `out`, the tables and the report are written there, and an unfinished sweep is resumed.
     `progress(done, total)` is called as trials end; returning False stops with a `RunError`.
     `scheduler` is the address of a Dask cluster to run the trials on.
+    `names` has a name for each case, or for some keys of `vary` a name for each of their values.
     """
     folder = None if out is None else Path(out)
     grid = {
@@ -161,11 +164,14 @@ def sweep(
         else values
         for key, values in plain(vary or {}).items()
     }
-    proceed = _heeding(progress)
+    planned = Sweep(scenario._built.raw, grid, trials, engine, plain(names))
+    for warning in planned.advice:
+        log.warning("%s", warning)
     with hold(folder):
-        cases = run_sweep(
-            scenario._built.raw, grid, trials, folder, force, proceed, engine, scheduler
-        )
+        with workers_at(scheduler) as workers:
+            if folder is not None:
+                planned.keep_in(folder, force)
+            cases = planned.run(_heeding(progress), workers)
         if folder is not None:
             from phimesh.lab.experiments.plots import sweep_page
 

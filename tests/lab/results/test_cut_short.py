@@ -35,6 +35,7 @@ def test_the_whole_rounds_on_the_disk_get_the_figures_that_they_had(tmp_path, ta
     whole = killed(tmp_path, "quartic", {"rounds": 30, **CRASH}, tail)
     run = salvage(tmp_path)
     np.testing.assert_equal((run.paths, run.layout), (whole.paths, whole.layout))
+    del whole.series["values"]  # which is lost with the counters
     for name, column in whole.series.items():
         np.testing.assert_allclose(run.series[name], column, rtol=1e-12)
     assert run.summary["faults"] == whole.summary["faults"] and not run.summary["complete"]

@@ -64,7 +64,7 @@ def test_any_other_folder_opens_whole_and_runs_again(stored):
 def test_old_folders_are_compared_with_a_new_one(tmp_path):
     phimesh.simulate(phimesh.Scenario.load("quartic", {"rounds": 20}), tmp_path, report=False)
     page = comparison_page([load_run(folder) for folder in (*OTHERS, tmp_path)])
-    assert len(list(page.plates)) == 4
+    assert len(list(page.plates)) == 5
     assert len({tuple(row) for row in page.tables["Runs"]}) == 1
 
 

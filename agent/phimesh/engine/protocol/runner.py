@@ -87,6 +87,11 @@ class NodeRunner:
     def down(self) -> bool:
         return self.condition.down
 
+    @property
+    def queries(self) -> int:
+        """The values that it has asked of its cost, in all its lives."""
+        return self._past_queries + int(self.node.now.queries)
+
     def status(self) -> Status:
         """The same object for as long as nothing in it changes."""
         last = self._status
@@ -236,14 +241,17 @@ class NodeRunner:
         times = self._complaints[kind, peer]
         if str(times).rstrip("0") == "1":
             repeats = f" ({times} times so far)" if times > 1 else ""
-            log.warning("node %s, round %d: %s%s", self.name, self.node.count.round, text, repeats)
+            t = self.node.count.round
+            log.warning(
+                "node %s, round %d: %s%s", self.name, t, text, repeats, extra={"trouble": kind}
+            )
 
     def tally(self) -> dict[str, Any]:
         """The counters so far, as plain data."""
         return {
             **{key: self.counts[key] for key in ("rounds", "sent", "accepted", "lost")},
             "sent_bytes": self.counts["sent_bytes"],
-            "queries": self._past_queries + int(self.node.now.queries),
+            "queries": self.queries,
             "refused": dict(self.refused),
             "failures": dict(self.failures),
             "arrived": self.node.method.arrived,

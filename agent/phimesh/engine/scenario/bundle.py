@@ -2,7 +2,7 @@
 
 import filecmp
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -96,13 +96,18 @@ def named_files(keys: dict[str, Any]) -> list[str]:
     return [*keys.get("files", ()), *(one.file for one in _references(keys) if one.file)]
 
 
-def packages_used(scenario: BuiltScenario) -> list[Package]:
-    """The other packages whose code the scenario names. A folder keeps no copy of those."""
+def modules_used(scenario: BuiltScenario) -> list[str]:
+    """Those of other packages whose code the scenario names. A folder keeps no copy of them."""
     keys = scenario.spec.model_dump(warnings=False)
     modules = [one.module for one in _references(keys) if one.module]
     name = scenario.spec.method.name
     if isinstance(name, str) and ":" not in name and name not in method_names():
         modules.append(split(method_reference(name) or name)[0])
+    return modules
+
+
+def packages_used(scenario: BuiltScenario) -> list[Package]:
+    modules = modules_used(scenario)
     return packages_of(modules) if modules else []
 
 
@@ -153,15 +158,8 @@ def _holder(keys: dict[str, Any], dotted: str) -> tuple[dict[str, Any], str]:
 
 def write_bundle(scenario: BuiltScenario, folder: Path, keys: dict[str, Any] | None = None) -> None:
     """Write `scenario.toml` and `files/` into `folder`."""
-    keys = keys or complete_keys(scenario)
-    keys = relocated(scenario, keys)
-    for one in _references(keys):
-        if not (one.file or one.module):  # from a program: its name shows what to supply again
-            one.table[one.key] = f"<callable {one.name}>"
-    for table in "problem", "method":
-        if options := getattr(getattr(scenario.spec, table), "options", None):
-            keys[table]["options"] = storable(options)
-    (folder / SCENARIO_FILE).write_text(as_toml(keys), encoding="utf-8")
+    text = as_stored(scenario, keys or complete_keys(scenario), input_files(scenario))
+    (folder / SCENARIO_FILE).write_text(text, encoding="utf-8")
     # The copies come last, as only the scenario shows that they are not the user's.
     for source, place in input_files(scenario).items():
         copy = folder / FILES_FOLDER / place
@@ -170,16 +168,38 @@ def write_bundle(scenario: BuiltScenario, folder: Path, keys: dict[str, Any] | N
             shutil.copyfile(source, copy)
 
 
+def as_stored(
+    scenario: BuiltScenario,
+    keys: dict[str, Any],
+    places: Mapping[Path, Path],
+    files_folder: str = FILES_FOLDER,
+) -> str:
+    """The text of a scenario file that names the copies at `places` in `files_folder`."""
+    keys = relocated(scenario, keys, places, files_folder)
+    for one in _references(keys):
+        if not (one.file or one.module):  # from a program: its name shows what to supply again
+            one.table[one.key] = f"<callable {one.name}>"
+    for table in "problem", "method":
+        if options := getattr(getattr(scenario.spec, table), "options", None):
+            keys[table]["options"] = storable(options)
+    return as_toml(keys)
+
+
 def as_toml(keys: dict[str, Any]) -> str:
     return f"# Written by phimesh {__version__}.\n{tomli_w.dumps(keys)}"
 
 
-def relocated(scenario: BuiltScenario, keys: dict[str, Any]) -> dict[str, Any]:
-    """The scenario's `keys`, changed in place to name the copies under `files/`."""
-    places = input_files(scenario)
+def relocated(
+    scenario: BuiltScenario,
+    keys: dict[str, Any],
+    places: Mapping[Path, Path] | None = None,
+    files_folder: str = FILES_FOLDER,
+) -> dict[str, Any]:
+    """The scenario's `keys`, changed in place to name the copies of its files."""
+    copies = places or input_files(scenario)
 
     def moved(file: str) -> str:
-        return f"{FILES_FOLDER}/{places[(scenario.raw.folder / file).resolve()].as_posix()}"
+        return f"{files_folder}/{copies[(scenario.raw.folder / file).resolve()].as_posix()}"
 
     keys["files"] = [moved(file) for file in scenario.spec.files]
     for one in _references(keys):

@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+import sys
+from pathlib import Path
 from typing import Any
 
 from phimesh.engine.inputs.reach import code_digest
-from phimesh.engine.scenario.bundle import input_files
+from phimesh.engine.scenario.bundle import input_files, modules_used, packages_used
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.experiments.first_release import released_keys
 
@@ -19,10 +21,11 @@ def as_json(content: Any) -> Any:
     return json.loads(json.dumps(content, default=name_of))
 
 
-def _from_a_program(value: object) -> list[object]:
+def from_a_program(value: object) -> list[object]:
+    """The callables and objects among some keys, which no file could have given."""
     if isinstance(value, dict | list):
         items = [value[key] for key in sorted(value, key=str)] if isinstance(value, dict) else value
-        return [found for item in items for found in _from_a_program(item)]
+        return [found for item in items for found in from_a_program(item)]
     return [] if isinstance(value, str | int | float) else [value]
 
 
@@ -38,12 +41,19 @@ class Identity:
         self._released = hashlib.sha256()
         self._needs_later_release = False
         self._code = hashlib.sha256()
+        self.packages: dict[str, str | None] = {}
+        """The version of each other package whose code they name."""
 
     def add(self, scenario: BuiltScenario) -> None:
         stated = scenario.spec.model_dump(exclude_unset=True, exclude_none=True, warnings=False)
         stated.pop("expect", None)
         self._stated.update(json.dumps(as_json(stated), sort_keys=True).encode())
-        self._code.update(code_digest(_from_a_program(stated)).encode())
+        self._code.update(code_digest(from_a_program(stated)).encode())
+        self.packages.update(packages_used(scenario))
+        for module in modules_used(scenario):  # it may be edited, and keep its version
+            file = getattr(sys.modules.get(module), "__file__", None)
+            if file and Path(file).is_file():
+                self._code.update(Path(file).read_bytes())
         released = released_keys(stated, scenario)
         self._needs_later_release |= released is None
         self._released.update(json.dumps(released, default=name_of).encode())
@@ -58,7 +68,7 @@ class Identity:
 
     @property
     def code_hash(self) -> str:
-        """Of the functions and objects that a program gave. `hash` has only their names."""
+        """Of the functions and objects that a program gave, and of other packages' modules."""
         return self._code.hexdigest()
 
     @property

@@ -2,11 +2,11 @@
 
 import json
 import logging
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from phimesh.engine.errors import InputError
+from phimesh.engine.errors import InputError, listed
 from phimesh.engine.scenario.bundle import write_bundle
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.version import __version__
@@ -46,8 +46,12 @@ class Journal:
         files: Collection[str],
         force: bool,
         inputs: Iterable[Path] = (),
+        write_more: Callable[[], None] = lambda: None,
     ) -> list[Any]:
-        """The entries so far. If there is no plan, or with `force`, begin anew and take `files`."""
+        """The entries so far. If there is no plan, or with `force`, begin anew and take `files`.
+
+        `write_more` is then called before the plan is written, which is the last step.
+        """
         if self.begun and not force:
             refuse_others_files(self._folder, files, results_in(self._folder))
             return self.resume()
@@ -55,6 +59,7 @@ class Journal:
         claim_for(scenario, self._folder, (self._plan.name, self._entries.name, *files), force)
         self._entries.touch()  # which shows that the scenario beside it is a copy
         write_bundle(scenario, self._folder)
+        write_more()
         self.begin()
         return []
 
@@ -62,10 +67,10 @@ class Journal:
         self._entries.write_bytes(b"")
         for entry in kept:
             self.add(entry)
-        plan = {"format": FORMAT, "version": __version__, **self._options}
-        write_json(
-            self._plan, {**plan, "scenario": self._identity.hash, "code": self._identity.code_hash}
-        )
+        plan: dict[str, Any] = {"format": FORMAT, "version": __version__, **self._options}
+        identity = self._identity
+        plan |= {"scenario": identity.hash, "code": identity.code_hash}
+        write_json(self._plan, plan | {"packages": identity.packages})
 
     def resume(self) -> list[Any]:
         try:
@@ -81,6 +86,8 @@ class Journal:
         identity = self._identity
         if began_with is None or began_with not in (identity.hash, identity.released_hash):
             raise self.refusal("the scenario has changed since it began")
+        if stored.get("packages", identity.packages) != identity.packages:
+            raise self.refusal(f"it began with other versions of {listed(identity.packages)}")
         if stored.get("code", identity.code_hash) != identity.code_hash:
             raise self.refusal("a function, or a value that it uses, has changed since it began")
         version = stored.get("version", "0.2.0" if began_with == identity.hash else "0.1.0")

@@ -7,16 +7,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from phimesh.engine.core.arrays import Array
 from phimesh.engine.wire.topics import escape
 from phimesh.lab.experiments.sweep import Case
 from phimesh.lab.experiments.tables import (
+    FIGURES,
     cost_failed,
     diagnosed,
     diverged,
     in_words,
-    label,
-    labels,
+    measured,
+    points,
+    reported,
     trial_notes,
+    user_metrics,
 )
 from phimesh.lab.results.page import Page
 from phimesh.lab.results.report import verdict_rows
@@ -30,28 +34,31 @@ from phimesh.lab.results.style import (
     stroke,
     styled,
 )
+from phimesh.lab.results.whiskers import OPEN_NOTE, shade, whiskers
 
 MAX_CURVES = 12
 NOTABLY_MORE_BYTES = 1.05
-_FIGURES = {
-    "worst_average_regret": "worst node's average regret",
-    "worst_rmse": "worst node's RMSE",
-    "final_error": "final error",
-    "objective": "objective",
-    "final_violation": "final violation",
-    "recovery_seconds": "slowest time to recover (s)",
-    "consensus_error": "last consensus error",
-}
 _CURVES = {
     "worst_average_regret": "worst node's average regret R(T)/T",
     "worst_error": "worst node's distance from the target",
     "average_violation": "average violation of the shared limits",
 }
+_AXES = {
+    "round": "horizon T (rounds)",
+    "values": "values of its cost that a node has asked for",
+    "bytes": "state messages sent (MB)",
+}
 BANDS = "Means over the trials, with 95% confidence intervals."
 
 
 def _value_names(cases: Sequence[Case], key: str) -> list[str]:
-    return shortened([str(row[list(cases[0].values).index(key)]) for row in labels(cases)], 30)
+    """A name that the user chose is shown whole."""
+    texts = [str(point[key]) for point in points(cases)]
+    return texts if cases[0].name or key in cases[0].names else shortened(texts, 30)
+
+
+def _keys(cases: Sequence[Case]) -> list[str]:
+    return list(points(cases)[0])
 
 
 def names_of(cases: Sequence[Case], keys: Sequence[str]) -> list[str]:
@@ -60,85 +67,74 @@ def names_of(cases: Sequence[Case], keys: Sequence[str]) -> list[str]:
     return [", ".join(names[k] for names in by_key) or "all trials" for k in range(len(cases))]
 
 
-def band(axes: Axes, k: int, case: Case, series: str, name: str) -> None:
-    """One series over the rounds, with its confidence band."""
-    rounds, mean, low, high = case.curve(series)
-    line(axes, k, rounds, mean, name)
-    axes.fill_between(
-        rounds,
-        np.where(mean > 0, np.maximum(low, mean / 10), low),
-        high,
-        color=stroke(k)["color"],
-        alpha=0.15,
-        linewidth=0,
-    )
-    axes.set_xlabel("horizon T (rounds)")
+def band(
+    axes: Axes, k: int, case: Case, series: str, name: str, log: bool = True, along: str = "round"
+) -> None:
+    """One series with its confidence band, against one of `_AXES`. `log` is for the y axis."""
+    x, mean, low, high = case.curve(series)
+    if along != "round":
+        x = case.spent(along) / (1e6 if along == "bytes" else 1)
+    line(axes, k, x, mean, name)
+    shade(axes, x, low, high, stroke(k)["color"], log)
+    axes.set_xlabel(_AXES[along])
+
+
+def _bounds(cases: Sequence[Case], figure: str) -> Array:
+    """A row of the mean, the low and the high for each case."""
+    return np.array([list(case.figure(figure).values()) for case in cases], float)
 
 
 def bars(axes: Axes, cases: Sequence[Case], along: str, figure: str, joined: bool = False) -> None:
     """One figure against one varied key, with a line for each mix of the other keys."""
-    values = [label(case.values[along]) for case in cases]
+    values = [point[along] for point in points(cases)]
+    numeric = all(isinstance(value, int | float) for value in values)
     ticks = _value_names(cases, along)
-    numeric = all(isinstance(v, int | float) for v in values)
     places = list(dict.fromkeys(ticks))
-    positive = all((mean := case.figure(figure)["mean"]) is None or mean > 0 for case in cases)
-    others = names_of(cases, [key for key in cases[0].values if key != along])
+    xs = np.array(values if numeric else [places.index(tick) for tick in ticks], float)
+    table = _bounds(cases, figure)
+    log = not (table[:, 0] <= 0).any()
+    others = names_of(cases, [key for key in _keys(cases) if key != along])
     for k, name in enumerate(dict.fromkeys(others)):
-        members = [i for i, other in enumerate(others) if other == name]
-        group = [cases[i] for i in members]
-        shift = k * min(0.06, 0.4 / len(set(others)))
-        x = np.array(
-            [values[i] if numeric else places.index(ticks[i]) + shift for i in members], float
-        )
-        table = np.array([list(case.figure(figure).values()) for case in group], float)
-        order = x.argsort()
-        mean, low, high = table[order].T
-        spread = np.abs([mean - (np.maximum(low, mean / 10) if positive else low), high - mean])
-        style = (
-            stroke(k) if numeric or joined else stroke(k) | {"linestyle": "none", "markersize": 7}
-        )
-        axes.errorbar(x[order], mean, spread, capsize=3, label=f" {name}", **style)
+        members = sorted((i for i, other in enumerate(others) if other == name), key=xs.item)
+        x = xs[members] if numeric else xs[members] + k * min(0.06, 0.4 / len(set(others)))
+        mean, low, high = table[members].T
+        style = stroke(k) if numeric or joined else _dots(k)
+        whiskers(axes, x, low, high, style["color"], log)
+        axes.plot(x, mean, label=f" {name}", **style)
     if not numeric:
         slant: Any = {"rotation": 25, "ha": "right"} if sum(map(len, places)) > 60 else {}
         axes.set_xticks(range(len(places)), places, **slant)
         axes.set_xlim(-0.5, len(places) - 0.5)
-    elif min(values) > 0 and max(values) >= 10 * min(values):
+    elif xs.min() > 0 and xs.max() >= 10 * xs.min():
         log_scale(axes, "x")
     axes.set_xlabel(along)
-    if positive:
+    if log:
         log_scale(axes)
 
 
-def _measured(cases: Sequence[Case]) -> dict[str, str]:
-    """The figures that at least one case has, other than 0."""
-    means = {name for case in cases for name, row in case.figures().items() if row["mean"]}
-    return _metrics(cases) | {name: words for name, words in _FIGURES.items() if name in means}
-
-
-def _metrics(cases: Sequence[Case]) -> dict[str, str]:
-    return {name: name for case in cases for name in case.trials[0].metrics}
+def _dots(k: int) -> dict[str, Any]:
+    return stroke(k) | {"linestyle": "none", "markersize": 7}
 
 
 def _stem(name: str) -> str:
     """A file's name. A user's metric may be called anything."""
-    return name.replace("_", "-") if name in _FIGURES | _CURVES else f"metric-{escape(name)[:100]}"
+    return name.replace("_", "-") if name in FIGURES | _CURVES else f"metric-{escape(name)[:100]}"
 
 
 def error_by_bytes(cases: Sequence[Case]) -> Iterator[Plate]:
     """What accuracy costs on the wire, where the cases differ in that."""
-    measured = _measured(cases)
-    name = next((k for k in ("final_error", "objective", "consensus_error") if k in measured), None)
-    sizes = [case.figure("bytes")["mean"] or np.nan for case in cases]
+    known = measured(cases)
+    name = next((k for k in ("final_error", "objective", "consensus_error") if k in known), None)
+    sizes = _bounds(cases, "bytes")[:, :1] / 1e6
     if name is None or not np.fmax.reduce(sizes) > NOTABLY_MORE_BYTES * np.fmin.reduce(sizes):
         return
     figure, (axes,) = panels()
-    names = names_of(cases, list(cases[0].values))
-    for k, (case, size) in enumerate(zip(cases, sizes, strict=True)):
-        mean, low, high = np.array(list(case.figure(name).values()), float)
-        words = f" {names[k]}" if len(cases) <= MAX_CURVES else None
-        style: Any = stroke(k) | {"linestyle": "none", "markersize": 7, "label": words}
-        axes.errorbar([size / 1e6], [mean], [[mean - low], [high - mean]], capsize=3, **style)
-    axes.set(xlabel="state messages sent (MB)", ylabel=measured[name])
+    table = _bounds(cases, name)
+    for k, text in enumerate(names_of(cases, _keys(cases))):
+        mean, low, high = table[k, :, None]
+        whiskers(axes, sizes[k], low, high, stroke(k)["color"], log=False)
+        axes.plot(sizes[k], mean, label=f" {text}", **_dots(k))
+    axes.set(xlabel=_AXES["bytes"], ylabel=known[name])
     if len(cases) <= MAX_CURVES:
         legend(figure, [axes])
     yield Plate("error-by-bytes", "Accuracy against traffic", BANDS, figure)
@@ -146,9 +142,10 @@ def error_by_bytes(cases: Sequence[Case]) -> Iterator[Plate]:
 
 def one_figure(cases: Sequence[Case], name: str | None) -> Figure:
     """Against a key that was varied, and else over the trials."""
-    keys = list(cases[0].values)
-    name = name or next(iter(_measured(cases)), "consensus_error")
-    numeric = [k for k in keys if all(type(case.values[k]) in (int, float) for case in cases)]
+    keys = _keys(cases)
+    name = name or next(iter(measured(cases)), "consensus_error")
+    shown = points(cases)
+    numeric = [key for key in keys if all(type(point[key]) in (int, float) for point in shown)]
     with styled():
         figure, (axes,) = panels()
         if keys:
@@ -156,45 +153,71 @@ def one_figure(cases: Sequence[Case], name: str | None) -> Figure:
         else:
             axes.plot(np.array([trial.figures.get(name) for trial in cases[0].trials], float), "o")
             axes.set_xlabel("trial")
-        axes.set_ylabel(_FIGURES.get(name, name))
+        axes.set_ylabel(FIGURES.get(name, name))
         if len(keys) > 1:
             legend(figure, [axes])
     return figure
 
 
+def _has_curve(case: Case, series: str) -> bool:
+    return series in case.trials[0].curves and bool(np.isfinite(case.curve(series)[1]).any())
+
+
+def _curves(cases: Sequence[Case], series: str, words: str, along: str) -> Iterator[Plate]:
+    named = zip(cases, names_of(cases, _keys(cases)), strict=True)
+    known = [(case, text) for case, text in named if _has_curve(case, series)][:MAX_CURVES]
+    # A method that asks only for gradients has no values. Each case keeps its stroke.
+    shown = {
+        k: one for k, one in enumerate(known) if along == "round" or one[0].spent(along)[-1] > 0
+    }
+    if not shown:
+        return
+    means = (case.curve(series)[1] for case, _ in shown.values())
+    log = not any((mean[len(mean) // 10 :] <= 0).any() for mean in means)
+    figure, (axes,) = panels()
+    for k, (case, text) in shown.items():
+        band(axes, k, case, series, text, log, along)
+    axes.set_ylabel(words)
+    if log:
+        log_scale(axes)
+    legend(figure, [axes])
+    caption = BANDS
+    if log and any((case.curve(series)[2][1:] <= 0).any() for case, _ in shown.values()):
+        caption += f" {OPEN_NOTE}"
+    if len(cases) > MAX_CURVES:
+        caption += f" The first {MAX_CURVES} cases are shown."
+    if len(shown) < len(known):
+        caption += f" Cases with no count of {along} are left out."
+    title = f"The {words}" if along == "round" else f"The {words}, against {along}"
+    yield Plate(f"{_stem(series)}-by-{along}", title, caption, figure)
+
+
 def _plates(cases: Sequence[Case]) -> Iterator[Plate]:
-    keys = list(cases[0].values)
-    for name, words in _measured(cases).items() if keys else ():
-        yield Plate(_stem(name), f"The {words}", BANDS, one_figure(cases, name))
+    for name, words in measured(cases).items() if cases[0].values else ():
+        mean, low, _ = _bounds(cases, name).T
+        is_open = (low <= 0).any() and not (mean <= 0).any()
+        caption = f"{BANDS} {OPEN_NOTE}" if is_open else BANDS
+        yield Plate(_stem(name), f"The {words}", caption, one_figure(cases, name))
     yield from error_by_bytes(cases)
-    for name, words in (_metrics(cases) | _CURVES).items():
-        named = zip(cases, names_of(cases, keys), strict=True)
-        shown = [(case, text) for case, text in named if name in case.trials[0].curves][:MAX_CURVES]
-        means = [case.curve(name)[1] for case, _ in shown]
-        if any(np.isfinite(mean).any() for mean in means):
-            figure, (axes,) = panels()
-            for k, (case, text) in enumerate(shown):
-                band(axes, k, case, name, text)
-            axes.set_ylabel(words)
-            if not any((mean[len(mean) // 10 :] <= 0).any() for mean in means):
-                log_scale(axes)
-            legend(figure, [axes])
-            more = f" The first {MAX_CURVES} cases are shown." if len(cases) > MAX_CURVES else ""
-            yield Plate(f"{_stem(name)}-by-round", f"The {words}", BANDS + more, figure)
+    # Regret is a mean over rounds, so it stands against other axes only for lack of an error.
+    has_error = any(_has_curve(case, "worst_error") for case in cases)
+    of_progress = [*user_metrics(cases), "worst_error" if has_error else "worst_average_regret"]
+    for series, words in (user_metrics(cases) | _CURVES).items():
+        for along in _AXES if series in of_progress else ["round"]:
+            yield from _curves(cases, series, words, along)
 
 
 def sweep_page(name: str, cases: Sequence[Case]) -> Page:
     rows = []
     verdicts = []
-    measured = _measured(cases) | {"bytes": "bytes sent"}
-    for case in cases:
-        point = {key: label(value) for key, value in case.values.items()}
+    headings = reported(cases)
+    for case, point in zip(cases, points(cases), strict=True):
         troubles = {
             "diverged": diverged(case),
             "cost failed": cost_failed(case),
             "diagnosis": diagnosed(case) or None,
         }
-        rows.append(point | troubles | {text: in_words(case, k) for k, text in measured.items()})
+        rows.append(point | troubles | {text: in_words(case, k) for k, text in headings.items()})
         verdicts += [point | row for row in verdict_rows(case.verdicts())]
     notes = trial_notes(cases)
     if count := sum(map(diverged, cases)):

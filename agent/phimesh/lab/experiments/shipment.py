@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from phimesh.engine.errors import InputError, RunError, describe
+from phimesh.engine.inputs.packages import Package
 from phimesh.engine.inputs.source import plain
 from phimesh.engine.inputs.text import MEBIBYTE
-from phimesh.engine.scenario.bundle import FILES_FOLDER, input_files, relocated
+from phimesh.engine.scenario.bundle import FILES_FOLDER, input_files, packages_used, relocated
 from phimesh.engine.scenario.model import RawScenario
+from phimesh.lab.experiments.identity import from_a_program
 from phimesh.lab.experiments.pool import Job
 
 SHIPMENT = "shipment"
@@ -29,13 +31,24 @@ class _Parcel:
     keys: dict[str, Any]
     origin: str
     files: dict[str, bytes]
+    packages: list[Package]
 
     def unpack(self, folder: Path) -> RawScenario:
         for place, content in self.files.items():
             path = folder / FILES_FOLDER / place
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
-        return RawScenario(self.keys, folder, self.origin)
+        raw = RawScenario(self.keys, folder, self.origin)
+        if self.packages and (here := packages_used(raw.build())) != self.packages:
+            raise RunError(
+                f"a worker has {_in_words(here)}, where you have {_in_words(self.packages)}, and "
+                "might give other results. Install the same version on every worker."
+            )
+        return raw
+
+
+def _in_words(packages: Sequence[Package]) -> str:
+    return ", ".join(f"{name} {version or '(not installed by pip)'}" for name, version in packages)
 
 
 def _source_digest() -> str:
@@ -60,15 +73,15 @@ def pack(raws: Sequence[RawScenario]) -> bytes:
             )
         contents |= {path: path.read_bytes() for path in places.keys() - contents.keys()}
         files = {place.as_posix(): contents[path] for path, place in places.items()}
-        parcels.append(_Parcel(relocated(scenario, plain(raw.keys)), raw.origin, files))
+        keys = relocated(scenario, plain(raw.keys))
+        parcels.append(_Parcel(keys, raw.origin, files, packages_used(scenario)))
     return _source_digest().encode() + b"\n" + _dumps(parcels)
 
 
 def _dumps(parcels: Sequence[_Parcel]) -> bytes:
     """A program's own callables are sent whole, as the workers cannot import them."""
     cloudpickle: Any = import_module("cloudpickle")
-    tables = [value for parcel in parcels for value in parcel.keys.values()]
-    values = [value for table in tables if isinstance(table, dict) for value in table.values()]
+    values = from_a_program([parcel.keys for parcel in parcels])
     names = {getattr(value, "__module__", "") for value in values if callable(value)}
     modules = [sys.modules[name] for name in names & sys.modules.keys()]
     own = [m for m in modules if "site-packages" not in (getattr(m, "__file__", None) or "")]

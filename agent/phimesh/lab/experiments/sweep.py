@@ -1,10 +1,10 @@
 """A grid of scenarios, each run for the same trials. A sweep in a folder can be resumed."""
 
-import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,15 @@ import numpy as np
 
 from phimesh.engine.core.arrays import Array
 from phimesh.engine.errors import InputError, RunError
-from phimesh.engine.scenario.bundle import as_recorded, sources
+from phimesh.engine.scenario.bundle import as_recorded, input_files, sources
 from phimesh.engine.scenario.expect import ExpectSpec
 from phimesh.engine.scenario.model import RawScenario
 from phimesh.lab.advice.warnings import advice, trials_advice
-from phimesh.lab.experiments.cluster import workers_at
 from phimesh.lab.experiments.identity import Identity
 from phimesh.lab.experiments.journal import Journal
+from phimesh.lab.experiments.naming import Names, check_names
 from phimesh.lab.experiments.pool import LocalCores, Workers
+from phimesh.lab.experiments.replays import case_files, with_files, write_cases
 from phimesh.lab.experiments.trials import Trial, TrialJob, jobs_for, trial_seed
 from phimesh.lab.results.intervals import interval
 from phimesh.lab.results.knowable import refuse_unknowable
@@ -30,10 +31,9 @@ from phimesh.lab.results.verdicts import Verdicts, worst_of
 from phimesh.lab.sim.driver import horizon
 from phimesh.lab.sim.engines import engine_named
 
-log = logging.getLogger("phimesh")
 MAX_CASES = 1000
 MAX_TRIALS = 20_000
-SWEEP_FILES = "trials.csv", "summary.csv", "curves.csv", "report.html"
+SWEEP_FILES = "trials.csv", "summary.csv", "curves.csv", "results.tex", "results.md", "report.html"
 
 Progress = Callable[[int, int], bool]
 """Hears how many of how many are done, and stops the work by saying no."""
@@ -49,6 +49,10 @@ class Case:
     expect: ExpectSpec = field(default_factory=ExpectSpec)
     unmodelled: Sequence[str] = ()
     """The kinds of its faults that the engine cannot model in full."""
+    name: str | None = None
+    """What the whole case was called, if anything."""
+    names: dict[str, str] = field(default_factory=dict)
+    """What some of its `values` were called."""
 
     def figures(self) -> dict[str, dict[str, float | None]]:
         """Each figure's `mean` over all trials, and the `low` and `high` of its 95% interval."""
@@ -66,13 +70,22 @@ class Case:
         curves = [np.interp(rounds, t.curves["round"], t.curves[name]) for t in self.trials]
         return rounds, *interval(np.array(curves))
 
+    def spent(self, what: str) -> Array:
+        """The mean "values" or "bytes" before each round of `curve`, or NaN if it is not known."""
+        rounds = np.array(self.trials[0].curves["round"])
+        if not all(trial.spent for trial in self.trials):  # as an earlier release ran some
+            return np.full(len(rounds), np.nan)
+        each = [np.interp(rounds, t.curves["round"], t.spent[what]) for t in self.trials]
+        return np.asarray(np.mean(each, axis=0))
+
     def diagnoses(self) -> dict[str, int]:
         """How many trials had each reason in their diagnosis."""
         return dict(Counter(reason for trial in self.trials for reason in trial.diagnosis or ()))
 
     def __repr__(self) -> str:
         values = {key: getattr(value, "__name__", value) for key, value in self.values.items()}
-        return f"<Case {values!r:.120}: {len(self.trials)} trials, diagnoses {self.diagnoses()}>"
+        shown = self.name or values | self.names
+        return f"<Case {shown!r:.120}: {len(self.trials)} trials, diagnoses {self.diagnoses()}>"
 
     def verdicts(self) -> Verdicts:
         """As `expect` in a summary. An expectation has `passed` if it did so in every trial."""
@@ -88,6 +101,7 @@ class Sweep:
         vary: Mapping[str, Sequence[Any]],
         trials: int,
         engine: str = "rounds",
+        names: Names | None = None,
     ) -> None:
         size = math.prod(map(len, vary.values()))
         if not 0 < size <= MAX_CASES or not 0 < size * trials <= MAX_TRIALS:
@@ -102,6 +116,8 @@ class Sweep:
             Case(point, expect=one.validate().expect)
             for point, one in zip(points, self.raws, strict=True)
         ]
+        if names is not None:
+            self._name_cases(names, vary)
         self.options = {"vary": vary, "trials": trials, "engine": engine}
         self.identity = Identity()
         self.advice: dict[str, None] = {}
@@ -110,8 +126,20 @@ class Sweep:
         """(case, trial)"""
         self._trials = trials
         self._inputs = set[Path]()
+        self._needed: dict[Path, None] = {}  # the files of all cases, in order
         self._journal: Journal | None = None
         self._jobs = [job for k in range(size) for job in self._prepare(k, engine)]
+
+    def _name_cases(self, names: Names, vary: Mapping[str, Sequence[Any]]) -> None:
+        check_names(names, vary, len(self.cases))
+        if not isinstance(names, Mapping):
+            for case, name in zip(self.cases, names, strict=True):
+                case.name = name
+            return
+        places = product(*(range(len(values)) for values in vary.values()))
+        for case, place in zip(self.cases, places, strict=True):
+            own = zip(vary, place, strict=True)
+            case.names = {key: names[key][k] for key, k in own if key in names}
 
     def _prepare(self, case: int, engine: str) -> list[TrialJob]:
         raw = self.raws[case]
@@ -125,6 +153,7 @@ class Sweep:
             self.cases[case].unmodelled = unmodelled_kinds(scenario)
         self.identity.add(scenario)
         self._inputs.update(sources(scenario))
+        self._needed |= dict.fromkeys(input_files(scenario))
         self.advice |= dict.fromkeys(advice(scenario))
         if self._trials > 1:
             self.advice |= dict.fromkeys(trials_advice(scenario))
@@ -133,7 +162,10 @@ class Sweep:
     def keep_in(self, folder: Path, force: bool = False) -> None:
         """Write each trial down in `folder`, and take those that it already holds."""
         journal = Journal(folder, "sweep", self.options, self.identity)
-        self.follow(journal, journal.open(self.raws[0].build(), SWEEP_FILES, force, self._inputs))
+        first = with_files(self.raws[0], list(self._needed))
+        files = [*SWEEP_FILES, *case_files(len(self.cases))]
+        write = partial(write_cases, folder, self.raws, first)
+        self.follow(journal, journal.open(first, files, force, self._inputs, write))
 
     def follow(self, journal: Journal, entries: Sequence[Any]) -> None:
         """Take a journal's entries, and add to it from now on."""
@@ -175,22 +207,3 @@ class Sweep:
         for case in self.cases:
             case.trials.sort(key=lambda trial: trial.index)
         return self.cases
-
-
-def run_sweep(
-    raw: RawScenario,
-    vary: Mapping[str, Sequence[Any]],
-    trials: int,
-    folder: Path | None = None,
-    force: bool = False,
-    proceed: Progress = lambda done, total: True,
-    engine: str = "rounds",
-    scheduler: str | None = None,
-) -> list[Case]:
-    sweep = Sweep(raw, vary, trials, engine)
-    for warning in sweep.advice:
-        log.warning("%s", warning)
-    with workers_at(scheduler) as workers:
-        if folder is not None:
-            sweep.keep_in(folder, force)
-        return sweep.run(proceed, workers)

@@ -4,7 +4,7 @@ import contextlib
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -15,8 +15,10 @@ from phimesh.engine.machine import cores
 from phimesh.engine.scenario.expect import ExpectSpec
 from phimesh.engine.scenario.model import BuiltScenario, RawScenario
 from phimesh.lab.experiments.batch_check import batches_faithfully
+from phimesh.lab.results.counters import bytes_sent, values_asked
 from phimesh.lab.results.diagnosis import failed_share
-from phimesh.lab.results.record import Record, bytes_sent
+from phimesh.lab.results.record import Record
+from phimesh.lab.results.scoring import Scorer
 from phimesh.lab.results.verdicts import Verdicts, judge
 from phimesh.lab.sim.batched import Batch, Diverged, batch_size, can_batch
 from phimesh.lab.sim.batched.truths import truths
@@ -61,6 +63,8 @@ class Trial:
     metrics: Sequence[str] = ()
     """Which of `figures` and `curves` are the user's own."""
     skips_failed_values: bool = False
+    spent: dict[str, list[float]] = field(default_factory=dict)
+    """Before each round of `curves`: a node's mean `values`, and all nodes' `bytes`."""
 
     def answers(self, expect: ExpectSpec) -> bool:
         """Whether it was measured for all of these. An earlier command may have asked for less."""
@@ -132,12 +136,15 @@ def jobs_for(
 
 @contextlib.contextmanager
 def held_warnings() -> Iterator[list[str]]:
-    """Keep the nodes' warnings from the terminal, where those of many trials would be a flood."""
+    """Keep the nodes' warnings from the terminal, where those of many trials would be a flood.
+
+    Gives those that tell of a failure of the cost.
+    """
     log = logging.getLogger("phimesh")
     held = list[str]()
 
     def hold(record: logging.LogRecord) -> bool:
-        if len(held) < MAX_HELD_WARNINGS:
+        if getattr(record, "trouble", None) == "cost" and len(held) < MAX_HELD_WARNINGS:
             held.append(record.getMessage())
         return False
 
@@ -153,35 +160,52 @@ def _run_together(records: Sequence[Record], proceed: Callable[[], bool]) -> lis
     batch = Batch(trials)
     for blocks in batch.run(horizon(trials[0])):
         known = truths([trial.problem for trial in trials], blocks)
-        for record, block, truth in zip(records, blocks, known, strict=True):
+        for record, block, truth, spent in zip(records, blocks, known, batch.spent, strict=True):
             record.add_block(block, truth)
+            record.spending.add(block.rounds, spent)
         if not proceed():
             break
     return [{node: batch.tally(node, k) for node in one.nodes} for k, one in enumerate(trials)]
 
 
 def trial_of(index: int, record: Record, tallies: Tallies, warnings: Sequence[str] = ()) -> Trial:
+    """`warnings` are those of the cost's failures."""
+    scenario = record.scenario
     failures = sum((Counter(tally.get("failures")) for tally in tallies.values()), Counter[str]())
-    scorer = record.scorer
+    metrics = record.scorer.metrics()
+    figures = record.figures() | {"bytes": bytes_sent(tallies.values())} | metrics
+    figures.setdefault("values", values_asked(tallies.values()))  # a user's metric comes first
+    curves = _curves(record.scorer, [*CURVES, *metrics])
+    values, size = record.spending.before(np.array(curves["round"]))
+    return Trial(
+        index=index,
+        seed=scenario.spec.seed,
+        status=_status(failures),
+        figures=figures,
+        curves=curves,
+        findings=record.findings(tallies) if record.invariants.checked else None,
+        complete=record.scorer.rounds == record.end,
+        cost_failures=failed_share(scenario, tallies.values()),
+        cost_error=warnings[0][:500] if warnings else "",
+        unmet_limits=failures["limits"] > 0,
+        diagnosis=record.reasons(tallies),
+        solution=record.solution(),
+        metrics=tuple(metrics),
+        skips_failed_values=scenario.config.method.skips_failed_values,
+        spent={"values": (values / len(scenario.nodes)).tolist(), "bytes": size.tolist()},
+    )
+
+
+def _status(failures: Counter[str]) -> str:
+    if failures["diverged"]:
+        return "diverged"
+    return "cost failed" if failures["cost"] else "ok"
+
+
+def _curves(scorer: Scorer, names: Sequence[str]) -> dict[str, list[float]]:
+    """A sample of these series, which ends with the last round."""
     last = np.array([list(scorer.latest.values())])
     last[0, 0] = max(scorer.rounds - 1, 0)  # also where no node ever ran
     rows = scorer.series.rows[:: len(scorer.series.rows) // MAX_CURVE_POINTS + 1]
     rows = np.concatenate([rows[rows[:, 0] < last[0, 0]], last])
-    kept = *CURVES, *(metrics := scorer.metrics())
-    curves = {name: rows[:, k].tolist() for k, name in enumerate(scorer.columns) if name in kept}
-    return Trial(
-        index,
-        record.scenario.spec.seed,
-        "diverged" if failures["diverged"] else "cost failed" if failures["cost"] else "ok",
-        record.figures() | {"bytes": bytes_sent(tallies.values())} | metrics,
-        curves,
-        record.findings(tallies) if record.invariants.checked else None,
-        scorer.rounds == record.scenario.rounds,
-        failed_share(record.scenario, tallies.values()),
-        next((text[:500] for text in warnings if "cost failed" in text), ""),
-        failures["limits"] > 0,
-        record.reasons(tallies),
-        scorer.solution,
-        tuple(metrics),
-        record.scenario.config.method.skips_failed_values,
-    )
+    return {name: rows[:, k].tolist() for k, name in enumerate(scorer.columns) if name in names}

@@ -12,6 +12,7 @@ from phimesh.lab.paper.experiments import Outcomes
 from phimesh.lab.paper.findings import MEAN, WORST, growth, power_law, tracker_of
 from phimesh.lab.results import figures
 from phimesh.lab.results.style import Plate, legend, line, log_scale, panels, stroke
+from phimesh.lab.results.whiskers import whiskers
 
 BEST = "best_average_regret"
 
@@ -36,7 +37,8 @@ def _horizon(cases: Sequence[Case]) -> Plate:
     exponent, factor = power_law(horizons, regrets)
     highs = horizons * np.array([case.figures()[WORST]["high"] for case in cases], dtype=float)
     measured: dict[str, Any] = stroke(0) | {"linestyle": "none", "markersize": 7}
-    axes.errorbar(horizons, regrets, highs - regrets, capsize=3, label=" measured", **measured)
+    whiskers(axes, horizons, 2 * regrets - highs, highs, measured["color"], log=True)
+    axes.plot(horizons, regrets, label=" measured", **measured)
     line(axes, 1, horizons, factor * horizons**exponent, f"fit: exponent {exponent:.2f}", marker="")
     root = regrets[0] * np.sqrt(horizons / horizons[0])
     line(axes, 3, horizons, root, "the bound's exponent, 0.5", marker="", color="black")

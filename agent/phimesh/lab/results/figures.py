@@ -33,14 +33,17 @@ def plates(run: StoredRun) -> Iterator[Plate]:
 
 
 def _usual(run: StoredRun) -> Iterator[Plate]:
-    yield decisions(run)
+    has_position = bool(run.layout["position"])  # else x means nothing
+    if has_position:
+        yield decisions(run)
     if np.isfinite(run.series["worst_average_regret"]).any():
         yield regret(run)
     if "average_violation" in run.series:
         yield violation(run)
     if run.summary.get("metrics"):
         yield metrics(run)
-    yield consensus(run)
+    if has_position:
+        yield consensus(run)
     yield phi(run)
 
 

@@ -18,9 +18,11 @@ from phimesh.engine.inputs.source import read_toml
 from phimesh.engine.scenario.bundle import FILES_FOLDER, READINGS_FILE, SCENARIO_FILE, named_files
 from phimesh.lab.results.folder import figure_mark
 from phimesh.lab.results.seam import all_chapters
+from phimesh.lab.results.typeset import LATEX_MARK, MARKDOWN_MARK
 
 RESTART_FOLDER = "restart-"
 PAPER_FOLDER = "data"
+CASES_FOLDER = "cases"
 _HEAD_BYTES = 65_536
 _JSON = rb'\A\{\s*"format": \d+,\s*"(version|name|vary|expect)"'
 _JOURNAL = rb'\A\s*(\{"(case|seed)": |\Z)'
@@ -31,6 +33,8 @@ _SIGNS = {
     "trials.csv": rb"\A.*trial\W+trial_seed\W+status",
     "summary.csv": rb"\A.*trials\W+diverged\W+figure",
     "curves.csv": rb"\A.*series\W+round\W+mean\W+low",
+    "results.tex": rb"\A" + re.escape(LATEX_MARK).encode(),
+    "results.md": rb"\A" + re.escape(MARKDOWN_MARK).encode(),
     "schedules.csv": rb"\A\W*seed\W+failed\W+faults",
     "network.json": rb'"position": \[[^\]]*\],\s*"sensors": \{',
     "findings.json": rb'"Exponent of regret',
@@ -88,10 +92,17 @@ def results_in(folder: Path) -> list[Path]:
         *(path for part in parts for path in results_in(part)),
         *(part / READINGS_FILE for part in parts if is_recording(part / READINGS_FILE)),
         *figures_in(folder),
+        *(_cases_in(folder) if folder / "journal.jsonl" in found else ()),
         # With no results beside it, it is a copy that the user works on.
         *(bundle_in(folder) if set(found) - {folder / "report.html"} else ()),
         *found,
     ]
+
+
+def _cases_in(folder: Path) -> list[Path]:
+    paths = sorted(folder.glob(f"{CASES_FOLDER}/*.toml"))
+    numbered = (path for path in paths if path.stem.isdigit() and is_plain_file(folder, path))
+    return [path for path in numbered if _bears(path, rb"\A# Written by phimesh ")]
 
 
 def experiments_in(folder: Path) -> list[Path]:

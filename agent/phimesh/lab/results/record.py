@@ -2,8 +2,7 @@
 
 import csv
 import io
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from importlib import import_module
 from pathlib import Path
@@ -23,6 +22,7 @@ from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.version import __version__
 from phimesh.lab.results.claims import claim_for
 from phimesh.lab.results.connectivity import Connectivity
+from phimesh.lab.results.counters import message_counts, skipped_readings, values_asked
 from phimesh.lab.results.diagnosis import Diagnosis, failed_share
 from phimesh.lab.results.folder import (
     EMPTY_NODE_KEYS,
@@ -41,6 +41,7 @@ from phimesh.lab.results.scoring import Scorer, known
 from phimesh.lab.results.seam import Part
 from phimesh.lab.results.spans import Span as Span
 from phimesh.lab.results.spans import span_rows
+from phimesh.lab.results.spending import Spending
 from phimesh.lab.results.unmodelled import unmodelled_kinds
 from phimesh.lab.results.verdicts import judge
 
@@ -114,7 +115,19 @@ class Record:
             part.watch(node, message)
 
     def follow(self, runner: NodeRunner) -> None:
-        """Take the parts' notes from a node that runs in this process."""
+        """Hear of each update of a node that runs in this process."""
+        values = 0
+        size = 0
+
+        def spend(node: Node) -> None:
+            nonlocal values, size
+            new_values = runner.queries - values
+            new_size = runner.counts["sent_bytes"] - size
+            self.spending.add_one(node.now.t, new_values, new_size)
+            values += new_values
+            size += new_size
+
+        runner.on_finish.append(spend)
         if self.parts:
             runner.on_finish.append(self._take_notes)
 
@@ -186,12 +199,16 @@ class Record:
         for _ in self.nodes[len(scenario.nodes) :]:
             self.scorer.admit()
         self.invariants: Invariants = Invariants(scenario, self.nodes)
+        self.count_spending_anew()
         self.connectivity: Connectivity = Connectivity(scenario.network)
         self.diagnosis: Diagnosis = Diagnosis(scenario)
         self._assembler = Assembler(len(self.nodes), scenario.problem.dimension, scenario.rounds)
         self._first_rounds = np.full(len(self.nodes), np.nan)
         for part in self.parts:
             part.rewind()
+
+    def count_spending_anew(self) -> None:
+        self.spending: Spending = Spending(self.scenario.spec.record_every, self.scenario.rounds)
 
     def admit(self, name: str) -> int | None:
         """A node's index in rows, given to it now if it is new. None if there is no more room."""
@@ -235,14 +252,15 @@ class Record:
             "complete": scorer.rounds == self.end,
             "rounds_per_second": speed,
             **figures,
+            "values": values_asked(tallies.values()),
             "solution": scorer.solution,
             "diagnosis": diagnosis,
             "failed_share": failed_share(scenario, tallies.values()),
             "metrics": scorer.metrics(),
             "expect": judge(scenario.spec.expect, figures, findings, cut_short, diagnosis),
             **deepcopy(EMPTY_SUMMARY_KEYS),
-            "messages": _messages(list(tallies.values())),
-            "skipped_readings": _skipped(tallies.values()),
+            "messages": message_counts(list(tallies.values())),
+            "skipped_readings": skipped_readings(tallies.values()),
             "faults": self._faults(),
             "liars": self._have_lied(),
             "disconnected_rounds": self.connectivity.longest if scenario.network.moves else None,
@@ -256,11 +274,19 @@ class Record:
         for part in self.parts:
             summary |= part.summary()
         if self.folder is not None:
-            rows = ([int(t), *rest] for t, *rest in scorer.series.rows.tolist())
-            write_csv(self.folder / "series.csv", scorer.columns, rows)
+            series = self.series()
+            rows = np.column_stack(list(series.values())).tolist()
+            write_csv(self.folder / "series.csv", list(series), ([int(t), *r] for t, *r in rows))
             write_json(self.folder / "network.json", self.layout())
             write_json(self.folder / "summary.json", summary)
         return summary
+
+    def series(self) -> dict[str, Array]:
+        """The columns of series.csv. A user's metric named `values` keeps its column."""
+        series = dict(zip(self.scorer.columns, self.scorer.series.rows.T, strict=True))
+        values, _ = self.spending.before(series["round"])
+        series.setdefault("values", values / len(self.scenario.nodes))
+        return series
 
     def figures(self) -> dict[str, float | None]:
         """The scorer's figures, the slowest fault's time to recover, and the applications'."""
@@ -269,6 +295,13 @@ class Record:
         for part in self.parts:
             figures |= part.figures()
         return figures
+
+    def solution(self) -> list[float] | None:
+        keys: dict[str, Any] = {"solution": self.scorer.solution}
+        for part in self.parts:
+            keys |= part.summary()
+        solution: list[float] | None = keys["solution"]
+        return solution
 
     def reasons(self, tallies: Mapping[str, Mapping[str, Any]]) -> list[str]:
         """Why the problem was not solved."""
@@ -342,25 +375,3 @@ def _quoted(name: str) -> str:
     text = io.StringIO()
     csv.writer(text).writerow([cell(name)])
     return text.getvalue().removesuffix("\r\n")
-
-
-def _skipped(tallies: Iterable[Mapping[str, Any]]) -> dict[str, int]:
-    """Live readings that were of no use, by reason."""
-    outcomes = sum((Counter(tally.get("readings")) for tally in tallies), Counter[str]())
-    return {why: n for why, n in outcomes.items() if why not in ("accepted", "other_device")}
-
-
-def bytes_sent(tallies: Iterable[Mapping[str, Any]]) -> int | None:
-    """The size of all state messages, if every node that sent any has counted it."""
-    sizes = [tally.get("sent_bytes") for tally in tallies if "sent" in tally]
-    return sum(filter(None, sizes)) if sizes and None not in sizes else None
-
-
-def _messages(tallies: Sequence[Mapping[str, Any]]) -> dict[str, Any] | None:
-    """`sent` counts broadcasts. The rest count at each receiver."""
-    counted = [tally for tally in tallies if "sent" in tally]
-    if not counted:
-        return None
-    totals = {key: sum(tally[key] for tally in counted) for key in ("sent", "accepted", "lost")}
-    totals["bytes"] = bytes_sent(counted)
-    return {**totals, "refused": dict(sum((Counter(t["refused"]) for t in counted), Counter()))}

@@ -40,6 +40,7 @@ def _headlines(summary: dict[str, Any]) -> dict[str, object]:
         added |= chapter.headlines(summary)
     return {
         "rounds": summary["rounds"],
+        "values a node": summary.get("values") or None,
         "worst average regret": summary["worst_average_regret"],
         "worst RMSE": summary["worst_rmse"],
         **added,
@@ -128,14 +129,16 @@ def run_page(run: StoredRun) -> Page:
     )
     if "trials" in summary:
         subtitle += f" · the figures show the first of {summary['trials']['count']} trials"
+    remarks = notes(summary)
+    if solution := summary.get("solution"):
+        remarks.append(f"The solution is {solution_in_words(solution)}.")
     plates = figures.plates(run)
     return Page(
         summary["name"],
         subtitle,
         plates,
         _headlines(summary),
-        notes(summary)
-        + [f"The solution is {solution_in_words(x)}." for x in [summary.get("solution")] if x],
+        remarks,
         _tables(summary),
         _outcome(summary),
     )
@@ -158,6 +161,21 @@ def _compared(runs: Sequence[StoredRun]) -> Iterator[Plate]:
                 log_scale(axes)
             legend(figure, [axes])
             yield Plate(column.replace("_", "-"), title, "", figure)
+    yield from _by_values(runs)
+
+
+def _by_values(runs: Sequence[StoredRun]) -> Iterator[Plate]:
+    figure, (axes,) = panels()
+    for k, (name, run) in enumerate(zip(shortened(_labels(runs)), runs, strict=True)):
+        is_counted = run.summary.get("values") and "values" not in run.summary["metrics"]
+        if is_counted and "values" in run.series and np.isfinite(run.series["worst_error"]).any():
+            line(axes, k, run.series["values"], run.series["worst_error"], name, linewidth=0.9)
+    if axes.get_lines():
+        axes.set(xlabel="values of its cost that a node has asked for")
+        axes.set_ylabel(_COMPARED["worst_error"][1])
+        log_scale(axes)
+        legend(figure, [axes])
+        yield Plate("worst-error-by-values", "Error against values", "", figure)
 
 
 def comparison_page(runs: Sequence[StoredRun]) -> Page:

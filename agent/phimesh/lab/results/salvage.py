@@ -17,8 +17,9 @@ from phimesh.engine.inputs.code import no_code
 from phimesh.engine.inputs.table import from_cell
 from phimesh.engine.scenario.bundle import SCENARIO_FILE
 from phimesh.engine.scenario.model import BuiltScenario, RawScenario
-from phimesh.lab.results.record import Record, Span
+from phimesh.lab.results.record import Record
 from phimesh.lab.results.rows import Block
+from phimesh.lab.results.spans import Span
 from phimesh.lab.results.stored import MAX_PLOTTED_NODES, damaged, load_layout
 from phimesh.lab.results.stored_run import StoredRun
 
@@ -102,7 +103,8 @@ def _score(record: Record, rows: Iterator[list[str]]) -> None:
     index: dict[str, int | None] = {}
     waiting: list[list[float]] = []
     size = piece_rounds(len(record.nodes), record.scenario.problem.dimension) * len(record.nodes)
-    end = before = 0
+    end = 0
+    before = 0
     for t, group in groupby(filter(None, rows), key=lambda row: int(row[0])):
         if len(waiting) >= size:
             _add(record, waiting, t)
@@ -113,7 +115,8 @@ def _score(record: Record, rows: Iterator[list[str]]) -> None:
             if (node := index[name]) is not None:
                 waiting.append([node, t, *map(float, state)])
         count = len(waiting) - count
-        end = t + (count >= (before or len(record.nodes)))
+        is_whole = count >= (before or len(record.nodes))
+        end = t + 1 if is_whole else t
         before = count
     _add(record, waiting, end)
 

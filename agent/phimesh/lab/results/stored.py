@@ -45,7 +45,9 @@ def load_run(folder: Path) -> StoredRun:
         summary = _read_json(folder / "summary.json", _SUMMARY)
         layout = load_layout(folder)
         least = 1 + max(layout["position"], default=-1)
-        series = _series(folder / "series.csv", least, list(summary.get("metrics", ())))
+        metrics = list(summary.get("metrics", ()))
+        counts_values = "values" in summary and "values" not in metrics
+        series = _series(folder / "series.csv", least, metrics, counts_values)
         dimension = dimension_of(series)
         paths = _paths(folder / "trajectory.csv", _plotted(summary), series["round"], dimension)
     except InputError:
@@ -132,13 +134,17 @@ class _Sheet:
         return InputError(f"{self._path}, line {self._line}: {text}. {_RESTORE}")
 
 
-def _series(path: Path, least_dimension: int, metrics: Sequence[str]) -> dict[str, Array]:
+def _series(
+    path: Path, least_dimension: int, metrics: Sequence[str], counts_values: bool
+) -> dict[str, Array]:
     sheet = _Sheet(path, [*SERIES, *(f"target{k + 1}" for k in range(least_dimension))])
     names = [n for n in sheet.columns if n in SERIES or re.fullmatch(r"target\d+|\w+_violation", n)]
-    if metrics:  # they come last, and a user's names may hold anything
+    if metrics:  # they come next, and a user's names may hold anything
         last = max(sheet.columns[name] for name in names)
         sheet.columns |= {name: last + 1 + k for k, name in enumerate(metrics)}
         names += metrics
+    if counts_values and "values" in sheet.columns:
+        names.append("values")
     table = np.array([sheet.numbers(row, names) for row in sheet]).reshape(-1, len(names))
     return dict(zip(names, table.T, strict=True))
 

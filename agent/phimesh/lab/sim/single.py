@@ -63,6 +63,7 @@ def _batched(record: Record, proceed: Callable[[], bool]) -> Tallies:
     batch = Batch([record.scenario])
     for (block,) in batch.run(horizon(record.scenario)):
         record.add_block(block)
+        record.spending.add(block.rounds, batch.spent[0])
         if not proceed():
             break
     return {node: batch.tally(node) for node in record.scenario.nodes}
@@ -82,6 +83,7 @@ def _node_by_node(
         record.watch(runner.node, message)
 
     simulation = Simulation(scenario, observe)
+    record.count_spending_anew()  # a batch may have run some of these rounds
     for runner in simulation.runners.values():
         record.follow(runner)
     lag = NEAR_ROUNDS if scenario.clocked else 0  # how late a slow clock's rows may be

@@ -71,6 +71,7 @@ class _AllNodes:
         self._shared = np.zeros((1, count, scenario.width))
         self._phi = np.ones((1, count, 1))
         self._relayed_bytes = [0] * count
+        self._spent = 0, 0.0  # values and bytes
 
     def run(self, end: int) -> Block:
         times = np.arange(self.t, end)
@@ -80,6 +81,7 @@ class _AllNodes:
             phis[row] = self._phi.ravel()
             xs[row] = self._unison.x
             self._step()
+            self._spend(self.t - 1)
         return Block(times, phis, xs)
 
     def _step(self) -> None:
@@ -97,6 +99,12 @@ class _AllNodes:
         self._phi = scenario.config.mixing.leaked(mass[..., :1])
         self._unison.update()
         self.t += 1
+
+    def _spend(self, t: int) -> None:
+        values = sum(now.queries for now in self._rounds)
+        size = self._exchange.bytes_sent() + sum(self._relayed_bytes)
+        self._record.spending.add_one(t, values - self._spent[0], size - self._spent[1])
+        self._spent = values, size
 
     def tallies(self) -> dict[str, dict[str, Any]]:
         messages = self._exchange.tallies(self.t)

@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Iterator
 
 from phimesh.engine.errors import listed
+from phimesh.engine.mqtt.broker import Broker
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.advice.seam import Adviser, Survey
 from phimesh.lab.results.knowable import lack_of_target, too_short, truth_at_start
+from phimesh.locate.advice.listening import hear_receivers
 from phimesh.locate.advice.sensors import grave_flaws, sensor_advice, survey_advice
 from phimesh.locate.advice.survey import Site
 from phimesh.locate.advice.survey_lines import survey_lines
-from phimesh.locate.scenario import sensors_of, zones_of
+from phimesh.locate.scenario import has_position, room_names, sensors_of
 from phimesh.locate.sensors.problem import Sensors, discover_of
 from phimesh.locate.tracking.register import MAX_DISCOVERED
 
@@ -25,17 +27,25 @@ class SensorAdviser(Adviser):
 
     def facts(self, scenario: BuiltScenario) -> dict[str, str]:
         facts = {}
-        if glob := discover_of(scenario.problem):
-            facts["discover"] = f"up to {MAX_DISCOVERED} tags at a time that match {listed([glob])}"
-        if zones := zones_of(scenario):
-            facts["zones"] = listed(zone.name for zone in zones)
+        if not has_position(scenario):
+            facts["problem"] = f"{scenario.spec.problem.kind}, with rooms and no coordinates"
+        if globs := discover_of(scenario.problem):
+            patterns = listed([globs] if isinstance(globs, str) else globs)
+            facts["discover"] = f"up to {MAX_DISCOVERED} tags at a time that match {patterns}"
+        if zones := room_names(scenario):
+            facts["zones"] = listed(zones)
         return facts
 
     def survey(self, scenario: BuiltScenario) -> Survey:
         if not isinstance(scenario.problem, Sensors):
             return Survey()
+        if not has_position(scenario):
+            return Survey(warnings=list(survey_advice(scenario, None)))
         site = Site(scenario)
         return Survey(list(survey_lines(site)), list(survey_advice(scenario, site)))
+
+    def listen(self, scenario: BuiltScenario, broker: Broker, seconds: float) -> Iterable[str]:
+        return hear_receivers(scenario, broker, seconds)
 
     def unknowable(self, scenario: BuiltScenario) -> Iterator[tuple[str, str]]:
         truth = truth_at_start(scenario)

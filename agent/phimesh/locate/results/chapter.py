@@ -27,7 +27,7 @@ _SENSOR_COLUMNS = {
 
 
 class SensorChapter(Chapter):
-    signs: ClassVar[Mapping[str, bytes]] = {ESTIMATES_FILE: rb"\A\W*time\W+node\W+tag\W+x1"}
+    signs: ClassVar[Mapping[str, bytes]] = {ESTIMATES_FILE: rb"\A\W*time\W+node\W+tag\W+(x1|lost)"}
     node_columns: ClassVar[Mapping[str, str]] = {"offset": "learnt offset", "noise": "learnt noise"}
 
     def headlines(self, summary: Summary) -> dict[str, object]:
@@ -50,7 +50,7 @@ class SensorChapter(Chapter):
 
         if run.layout["sensors"]:
             yield figures.position_map(run)
-        yield from figures.doubt(run)
+        yield from figures.estimates(run)
         yield from usual
         if any(node["residuals"] for node in run.summary["nodes"].values()):
             yield figures.residuals(run)

@@ -1,27 +1,21 @@
 """The figures of a run with sensors: the map, the tracker's doubt, and the residuals."""
 
-import csv
-from collections import defaultdict
-from collections.abc import Iterator
-from itertools import islice
-from math import hypot
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from phimesh.engine.core.arrays import Array
-from phimesh.engine.core.thinning import Thinned
-from phimesh.engine.errors import InputError
 from phimesh.lab.results.stored_run import StoredRun
-from phimesh.lab.results.style import COLOURS, Plate, legend, line, log_scale, panels
-from phimesh.locate.estimate import DOUBTS
+from phimesh.lab.results.style import COLOURS, Plate, legend, line, log_scale, panels, shortened
+from phimesh.locate.results.estimates_file import FLAGS, History, read_histories
+from phimesh.locate.results.sensing import ESTIMATES_FILE
 from phimesh.locate.sensors.kinds import KINDS, PlacedSpec, SensorsSpec
 
 MAX_SENSORS = 40
 MAX_TAGS_NAMED = 12
-MAX_TAGS_DOUBTED = 4
 TRUTH: Any = {"color": "black", "linewidth": 1, "zorder": 5}
-FLAGS = (*DOUBTS, "lost")
 
 
 def _kind(run: StoredRun) -> type[SensorsSpec]:
@@ -32,8 +26,22 @@ def in_metres(run: StoredRun) -> bool:
     return bool(run.layout["sensors"]) and issubclass(_kind(run), PlacedSpec)
 
 
+def _metres(run: StoredRun) -> str:
+    return " (m)" if in_metres(run) else ""
+
+
 def position_map(run: StoredRun) -> Plate:
     figure, (axes,) = panels(height=6)
+    caption = _draw_paths(run, axes)
+    _draw_sensors(run, axes)
+    axes.set(xlabel=f"x{_metres(run)}", ylabel=f"y{_metres(run)}")
+    axes.set_aspect("equal", adjustable="datalim")
+    legend(figure, [axes])
+    return Plate("map", "Map", caption, figure)
+
+
+def _draw_paths(run: StoredRun, axes: Axes) -> str:
+    """Returns the caption."""
     tags = run.layout.get("tags") or []
     m = run.dimension // (len(tags) or 1)
     if len(tags) > 1:  # the nodes agree, so the one that was up longest speaks for all
@@ -52,6 +60,10 @@ def position_map(run: StoredRun) -> Plate:
     for k in range(0, run.dimension, m):
         if np.isfinite(across := run.series[f"target{k + 1}"]).any():
             axes.plot(across, run.series[f"target{k + 2}"], label=" truth", **TRUTH)
+    return caption
+
+
+def _draw_sensors(run: StoredRun, axes: Axes) -> None:
     for name, (x, y, *_) in run.layout["sensors"].items():
         suspect = name in run.summary.get("suspects", ())
         mark, label = ("rX", " suspects") if suspect else ("k^", " sensors")
@@ -63,63 +75,64 @@ def position_map(run: StoredRun) -> Plate:
             )
         if len(run.layout["sensors"]) <= MAX_SENSORS:
             axes.annotate(name, (x, y), xytext=(5, 5), textcoords="offset points", zorder=6)
-    axes.set(xlabel="x" + " (m)" * in_metres(run), ylabel="y" + " (m)" * in_metres(run))
-    axes.set_aspect("equal", adjustable="datalim")
-    legend(figure, [axes])
-    return Plate("map", "Map", caption, figure)
 
 
-def _estimates(run: StoredRun, node: str) -> dict[str, Array]:
-    """For the first few tags, a sample of one node's rows: the time, ‖sd‖, and each flag."""
-    path = run.folder / "estimates.csv"
-    waiting = defaultdict[str, list[list[float]]](list)
-    samples = defaultdict[str, Thinned](lambda: Thinned(3 + len(FLAGS)))
-    counts = defaultdict[str, int](int)
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            reader = csv.reader(line for line in file if line.endswith("\n"))  # a kill may tear one
-            width = next(reader).index("doubt") + 1
-            m = (width - 5) // 2
-            own = (row[:width] for row in reader if row and row[1].lstrip("'") == node.lstrip("'"))
-            while rows := list(islice(own, 10_000)):
-                for time, _, tag, *cells, lost, doubt in rows:
-                    if tag in counts or len(counts) < MAX_TAGS_DOUBTED:
-                        flags = [*(reason in doubt for reason in DOUBTS), lost == "1"]
-                        sd = hypot(*map(float, cells[m:]))
-                        waiting[tag].append([counts[tag], float(time), sd, *flags])
-                        counts[tag] += 1
-                for tag in list(waiting):
-                    samples[tag].add(np.array(waiting.pop(tag), dtype=np.float64))
-    except (ValueError, IndexError, StopIteration, csv.Error) as error:
-        raise InputError(
-            f"{path}: is not as phimesh wrote it. Restore it, or remove it."
-        ) from error
-    return {tag: sample.rows[:, 1:] for tag, sample in samples.items()}
-
-
-def doubt(run: StoredRun) -> Iterator[Plate]:
+def estimates(run: StoredRun) -> Iterator[Plate]:
+    """As the node that was up longest had them."""
     nodes = run.summary["nodes"]
     node = max(nodes, key=lambda name: nodes[name]["rounds"])
-    if not (run.folder / "estimates.csv").exists() or not (tables := _estimates(run, node)):
+    if not (path := run.folder / ESTIMATES_FILE).exists():
         return
-    figure, (sizes, flags) = panels(2, height=4.6)
-    for k, (tag, table) in enumerate(tables.items()):
-        line(sizes, k, table[:, 0], table[:, 1], f"‖sd‖ {tag}", linewidth=0.9)
-        for row, raised in enumerate(table[:, 2:].T):
-            low, high = (row - 0.4 + 0.8 * (k + edge) / len(tables) for edge in (0, 1))
-            colour = COLOURS[k % len(COLOURS)]
-            flags.fill_between(table[:, 0], low, high, where=raised > 0, color=colour, linewidth=1)
+    histories, zones = read_histories(path, node)
+    if zones:
+        yield _zones(node, histories, zones)
+    if histories:
+        yield _doubt(run, node, histories)
+
+
+def _strips(axes: Axes, names: Sequence[str], held: Mapping[str, tuple[Array, Array]]) -> None:
+    """A row for each name. `held` has each tag's times, and a column of truths for each row."""
+    for k, (tag, (time, columns)) in enumerate(held.items()):
+        colour = COLOURS[k % len(COLOURS)]
+        label = f" {tag}" if tag else None
+        for row, column in enumerate(columns.T):
+            low, high = (row - 0.4 + 0.8 * (k + edge) / len(held) for edge in (0, 1))
+            axes.fill_between(time, low, high, where=column > 0, color=colour, label=label)
+    axes.set_yticks(range(len(names)), shortened(names, 24))
+    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel="time (s)")
+    axes.set_xmargin(0)
+
+
+def _zones(node: str, histories: Mapping[str, History], zones: Sequence[str]) -> Plate:
+    figure, (axes,) = panels(height=max(2.6, 1.2 + 0.35 * len(zones)))
+    rows = np.arange(len(zones))
+    _strips(axes, zones, {tag: (h.time, h.zone[:, None] == rows) for tag, h in histories.items()})
+    axes.set_ylabel("zone")
+    legend(figure, [axes])
+    return Plate("zones", "Zones", f"Where each tag was, as node {node} had it.", figure)
+
+
+def _doubt(run: StoredRun, node: str, histories: Mapping[str, History]) -> Plate:
+    has_position = bool(run.layout["position"])
+    figure, axes = panels(2, height=4.6) if has_position else panels(height=2.6)
+    _strips(axes[-1], FLAGS, {tag: (one.time, one.flags) for tag, one in histories.items()})
+    caption = f"When node {node} said not to trust its estimate."
+    if has_position:
+        _expected_error(run, axes[0], histories)
+        axes[1].sharex(axes[0])
+        caption = f"The error that node {node} expects, and when it said not to trust its estimate."
+    legend(figure, axes[:1])
+    return Plate("doubt", "Doubt", caption, figure)
+
+
+def _expected_error(run: StoredRun, axes: Axes, histories: Mapping[str, History]) -> None:
+    for k, (tag, history) in enumerate(histories.items()):
+        line(axes, k, history.time, history.sd, f"‖sd‖ {tag}", linewidth=0.9)
     if np.isfinite(error := run.series["worst_error"]).any():
-        sizes.plot(run.series["time"], error, label=" largest error", **TRUTH | {"linewidth": 0.5})
-    sizes.set_ylabel("distance" + " (m)" * in_metres(run))
-    log_scale(sizes)
-    flags.set_yticks(range(len(FLAGS)), FLAGS)
-    flags.set(ylim=(len(FLAGS) - 0.5, -0.5), xlabel="time (s)")
-    flags.sharex(sizes)
-    sizes.set_xmargin(0)
-    legend(figure, [sizes])
-    caption = f"The error that node {node} expects, and when it said not to trust its estimate."
-    yield Plate("doubt", "Doubt", caption, figure)
+        axes.plot(run.series["time"], error, label=" largest error", **TRUTH | {"linewidth": 0.5})
+    axes.set_ylabel(f"distance{_metres(run)}")
+    axes.set_xmargin(0)
+    log_scale(axes)
 
 
 def residuals(run: StoredRun) -> Plate:
@@ -135,8 +148,8 @@ def residuals(run: StoredRun) -> Plate:
             axes.plot(node["offset"], row, "D", color=COLOURS[3], label=" learnt offset")
     axes.axvline(0, color="grey", linewidth=0.8)
     suspects = run.summary.get("suspects", ())
-    axes.set_yticks(range(len(nodes)), [n + " (suspect)" * (n in suspects) for n, _ in nodes])
-    unit = f" ({_kind(run).unit})" * in_metres(run)
+    axes.set_yticks(range(len(nodes)), [f"{n} (suspect)" if n in suspects else n for n, _ in nodes])
+    unit = f" ({_kind(run).unit})" if in_metres(run) else ""
     axes.set(xlabel=f"reading less the estimate's prediction{unit}", ylabel="sensor")
     axes.set_ylim(len(nodes) - 0.5, -0.5)
     legend(figure, [axes])

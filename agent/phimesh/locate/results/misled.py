@@ -6,6 +6,7 @@ from phimesh.deploy.estimate import Estimate
 from phimesh.engine.core.arrays import norm
 from phimesh.engine.core.decision import SETTLING_SECONDS
 from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.locate.scenario import has_position
 
 # An estimate misleads if it is off by more than both of these: metres, and times its ‖sd‖.
 MISLEADING_ERROR = 0.5
@@ -17,10 +18,13 @@ class Misled:
     def __init__(self, scenario: BuiltScenario) -> None:
         self._scenario = scenario
         self._waiting: list[Estimate] = []
-        self._misled = self._scored = 0
+        self._misled = 0
+        self._scored = 0
+        # A service's memory is tight, so nothing waits where there can be no truth.
+        self._has_truth = has_position(scenario) and not scenario.problem.live
 
     def add(self, estimate: Estimate) -> None:
-        if self._scenario.problem.live:  # there is no truth, and a service's memory is tight
+        if not self._has_truth:
             return
         if estimate.time >= SETTLING_SECONDS and 0 <= estimate.round < 2**53:
             self._waiting.append(estimate)
@@ -40,10 +44,8 @@ class Misled:
         shape = (len(estimates), len(problem.tags) or 1, -1)
         position = list(problem.position)
         away = np.array([one.x for one in estimates]) - truth[places]
-        error, sd = (
-            norm(a[:, position].reshape(shape))
-            for a in (away, np.array([one.sd for one in estimates]))
-        )
+        error = norm(away[:, position].reshape(shape))
+        sd = norm(np.array([one.sd for one in estimates])[:, position].reshape(shape))
         flagged = np.array([[p.lost or bool(p.doubt) for p in one.by_tag(())] for one in estimates])
         self._misled += int(
             (~flagged & (error > np.maximum(MISLEADING_ERROR, MISLEADING_SIGMAS * sd))).sum()

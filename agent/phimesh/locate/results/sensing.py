@@ -21,7 +21,7 @@ from phimesh.locate.advice.alarms import Alarms
 from phimesh.locate.advice.residuals import Residuals, usual_noise
 from phimesh.locate.estimate import from_json
 from phimesh.locate.results.misled import Misled
-from phimesh.locate.scenario import plan_of, sensors_of
+from phimesh.locate.scenario import has_position, has_rooms, sensors_of
 from phimesh.locate.sensors.problem import Sensors, discover_of
 from phimesh.locate.tables.recordings import LONG, SCALED
 from phimesh.locate.tracking.register import MAX_DISCOVERED
@@ -32,6 +32,8 @@ MAX_WAITING_ROWS = 1000
 SUSPECT_SECONDS = 3.0
 # Where the tracker finds the fit poor this often, the summary says by how much each sensor misses.
 POOR_FIT_SHARE = 0.25
+# The figures that mean nothing where there is no position.
+_OF_X = "consensus_error", "objective"
 
 
 class SensingRecord(Part):
@@ -40,9 +42,11 @@ class SensingRecord(Part):
         """Each node's latest estimate, as on its topic."""
         self._scenario = scenario
         problem = scenario.problem
-        models = problem.models if isinstance(problem, Sensors) else ()
+        self._has_position = has_position(scenario)
+        self._discovers = bool(discover_of(problem))
+        models = problem.models if isinstance(problem, Sensors) and self._has_position else ()
         self._residuals = [Residuals(model) for model in models]
-        self._coordinates = scenario.coordinates
+        self._coordinates = scenario.coordinates if self._has_position else 0
         self._alarms: dict[str, Alarms] = {}
         self._left_out = defaultdict[str, Counter[str]](Counter)  # estimates, by node and reason
         self._complaints: dict[str, str] = {}
@@ -51,7 +55,7 @@ class SensingRecord(Part):
         self._rows: list[list[object]] = []
         self._file: Path | None = None
         self.files = (ESTIMATES_FILE,) if scenario.estimate_stride else ()
-        self.shows_x = bool(problem.tags) or not discover_of(problem)
+        self.shows_x = self._has_position and (bool(problem.tags) or not self._discovers)
         self.logs_suspects = False
 
     def begin(self, folder: Path | None) -> None:
@@ -59,7 +63,7 @@ class SensingRecord(Part):
             return
         self._file = folder / ESTIMATES_FILE
         axes = [f"{name}{k + 1}" for name in ("x", "sd") for k in range(self._coordinates)]
-        zone = ["zone", "zone_probability"] if plan_of(self._scenario) else []
+        zone = ["zone", "zone_probability"] if has_rooms(self._scenario) else []
         self._rows.append(["time", "node", "tag", *axes, "lost", "doubt", *zone])
         self._write("w")
 
@@ -79,7 +83,7 @@ class SensingRecord(Part):
     def add_published(self, node: str, fields: object) -> None:
         """Take an estimate from the broker, or raise `ValueError`."""
         problem = self._scenario.problem
-        most = MAX_DISCOVERED if discover_of(problem) else 0
+        most = MAX_DISCOVERED if self._discovers else 0
         self.add_estimate(node, from_json(fields, problem.tags, self._coordinates, most))
 
     def add_estimate(self, node: str, estimate: Decision) -> None:
@@ -89,8 +93,6 @@ class SensingRecord(Part):
         before = self.estimates.get(node)
         written = before is None or estimate.round // every != before.round // every
         self.estimates[node] = estimate
-        tags = self._scenario.problem.tags
-        discover = getattr(self._scenario.spec.problem, "discover", None)
         self._misled.add(estimate)
         if estimate.suspect and estimate.sensor:
             self._complaints[node] = estimate.sensor.complaint()
@@ -99,18 +101,23 @@ class SensingRecord(Part):
             if node not in self._alarms:
                 self._alarms[node] = Alarms(node, doubts=False)
             self._alarms[node].hear(estimate)
+        tags = self._scenario.problem.tags
+        names_tags = len(tags) > 1 or self._discovers
         for part in estimate.by_tag(tags):
-            lost = part.lost
-            doubt = part.doubt
             if estimate.time >= SETTLING_SECONDS:
-                self._flags["all"] += 1
-                if lost or doubt:
-                    self._flags.update(["flagged", *(["lost"] if lost else doubt)])
+                self._count_flags(part)
             if self._file and written:
-                tag = part.tag if len(tags) > 1 or discover else None
+                tag = part.tag if names_tags else None
                 self._rows.append([part.time, *map(cell, (node, tag, *part.to_row()))])
         if len(self._rows) >= MAX_WAITING_ROWS:
             self._write()
+
+    def _count_flags(self, part: Estimate) -> None:
+        self._flags["all"] += 1
+        if part.lost:
+            self._flags.update(["flagged", "lost"])
+        elif part.doubt:
+            self._flags.update(["flagged", *part.doubt])
 
     def _write(self, mode: str = "a") -> None:
         if self._file and self._rows:
@@ -122,7 +129,7 @@ class SensingRecord(Part):
         self._write()
         problem = self._scenario.problem
         rate_hz = self._scenario.spec.rate_hz
-        if not isinstance(problem, Sensors) or problem.recordings is None:
+        if not isinstance(problem, Sensors) or problem.recordings is None or not self._residuals:
             return
         first, last = block.rounds[[0, -1]] / rate_hz
         places = block.x.reshape(*block.x.shape[:2], problem.count, -1)
@@ -144,7 +151,7 @@ class SensingRecord(Part):
             for part in estimate.by_tag(tags)
             for flag in (["lost"] if part.lost else part.doubt)
         )
-        words = []
+        words = [] if self._has_position or not latest else _zones_in_words(latest[0], tags)
         if flags := [flag for flag, count in votes.items() if 2 * count >= len(latest)]:
             words.append(f"doubt: {listed(flags)}")
         if suspects := [f"{node} ({why})" for node, why in self.suspects.items()]:
@@ -172,14 +179,15 @@ class SensingRecord(Part):
         return self._flags[flag] / max(self._flags["all"], 1)
 
     def figures(self) -> dict[str, float | None]:
-        return {"misled": self._misled.share()} if self._scenario.estimate_stride else {}
+        figures = {"misled": self._misled.share()} if self._scenario.estimate_stride else {}
+        return figures if self._has_position else figures | dict.fromkeys(_OF_X)
 
     def summary(self) -> dict[str, Any]:
         self._write()
         suspects = {node: why for node in self.estimates if (why := self._suspect(node))}
         shares = {flag: self._share(flag) for flag in self._flags if flag not in ("all", "flagged")}
-        keys = {
-            "sensors": {name: own._asdict() for name, own in self.sensors().items()},
+        keys: dict[str, Any] = {
+            "sensors": {name: _learnt(own) for name, own in self.sensors().items()},
             "suspects": sorted(suspects),
             "suspicions": suspects,
             "flagged": self._share("flagged") if self._flags["all"] else None,
@@ -187,7 +195,9 @@ class SensingRecord(Part):
         }
         problem = self._scenario.problem
         if isinstance(problem, Sensors) and problem.skipped:
-            return keys | {"skipped_readings": problem.skipped}
+            keys["skipped_readings"] = problem.skipped
+        if not self._has_position:
+            keys["solution"] = None
         return keys
 
     close = summary
@@ -209,17 +219,23 @@ class SensingRecord(Part):
         }
 
     def layout(self) -> dict[str, Any]:
-        scenario = self._scenario
-        placed = (
-            getattr(scenario.spec.problem, "layout", "") != "coefficients" and self._coordinates > 1
-        )
-        return {
-            "sensors": {
-                name: row.coordinates.tolist()
-                for name, row in sensors_of(scenario).items()
-                if placed and len(row.coordinates)
-            },
-        }
+        if not self._has_position:
+            return {"position": []}
+        keys = self._scenario.spec.problem
+        if self._coordinates < 2 or getattr(keys, "layout", "") == "coefficients":
+            return {}
+        rows = sensors_of(self._scenario).items()
+        return {"sensors": {n: row.coordinates.tolist() for n, row in rows if len(row.coordinates)}}
+
+
+def _learnt(sensor: SensorState) -> dict[str, Any]:
+    return {key: value for key, value in sensor._asdict().items() if key != "hears"}
+
+
+def _zones_in_words(estimate: Estimate, tags: Sequence[str]) -> list[str]:
+    placed = [part for part in estimate.by_tag(tags) if part.zone]
+    words = [f"{part.tag} in {part.zone}" if part.tag else f"in {part.zone}" for part in placed]
+    return [listed(words)] if words else []
 
 
 def sensing_of(record: Record) -> SensingRecord:
@@ -231,10 +247,15 @@ class ReadingsLog:
 
     def __init__(self, file: TextIO, scenario: BuiltScenario) -> None:
         self._writer = csv.writer(file, lineterminator="\n")
+        header = list(LONG)
+        if scenario.problem.tags or discover_of(scenario.problem):
+            header.append("tag")
+        self._mark: list[int] = []
         # The readings are already scaled, and the sensors file must not scale them again.
-        self._mark = [1] * any(row.rescales for row in sensors_of(scenario).values())
-        tag = ["tag"] * bool(scenario.problem.tags or discover_of(scenario.problem))
-        self._writer.writerow([*LONG, *tag, *[SCALED] * len(self._mark)])
+        if any(row.rescales for row in sensors_of(scenario).values()):
+            header.append(SCALED)
+            self._mark.append(1)
+        self._writer.writerow(header)
 
     def add(self, node: str, tag: str | None, value: float, taken_at: float | None = None) -> None:
         named = [] if tag is None else [cell(tag)]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.method import Method
 from phimesh.engine.core.mixing import SMALLEST_PHI
 from phimesh.engine.core.node import DIVERGED
@@ -36,11 +37,14 @@ class Batch:
 
     def __init__(self, trials: Sequence[BuiltScenario]) -> None:
         self.t = 0
-        self._config = config = trials[0].config
-        self._shape = shape = len(trials), len(trials[0].nodes), config.setting.dimension
+        config = trials[0].config
+        self._config = config
+        shape = len(trials), len(trials[0].nodes), config.setting.dimension
+        self._shape = shape
         start = np.broadcast_to(config.setting.start, shape)
         omega = config.setting.constraint
-        self.method = method = config.method(replace(config.setting, start=start))
+        method = config.method(replace(config.setting, start=start))
+        self.method = method
         self._cost = type(trials[0].problem).batch([scenario.problem for scenario in trials])
         assert self._cost is not None
         noise = partial(query_noise, trials) if config.query_noise else None
@@ -51,6 +55,8 @@ class Batch:
         self._watch = Watch(omega, method.width, method.sends_decision, shares_x, None)
         self._rounds_up = np.zeros(shape[1])
         self._queries = np.zeros(shape[:2])
+        self.spent = np.empty((len(trials), 0, 2))
+        """For each trial, the values and the bytes of each round of its latest block."""
         self._tallied: tuple[int, list[dict[str, Any]]] = -1, []
 
     def run(self, rounds: int) -> Iterator[list[Block]]:
@@ -60,6 +66,8 @@ class Batch:
             xs = np.empty((len(times), *self._shape))
             phis = np.empty(xs.shape[:-1])
             up = np.empty((len(times), self._shape[1]), dtype=bool)
+            totals = np.empty((len(times) + 1, self._shape[0], 2))
+            self._write_totals(totals[0])
             try:
                 with np.errstate(all="ignore"):
                     for row in range(len(times)):
@@ -68,18 +76,25 @@ class Batch:
                         xs[row] = self.method.x
                         up[row] = self._exchange.up
                         self._step()
+                        self._write_totals(totals[row + 1])
             except (CostError, np.linalg.LinAlgError) as error:
                 raise Diverged from error
             if not all(np.abs(x).max() < DIVERGED**0.5 for x in (xs, self.method.x)):
                 raise Diverged
             self._rounds_up += up.sum(axis=0)
-            phis.swapaxes(1, 2)[~up] = xs.swapaxes(1, 2)[~up] = np.nan
+            phis.swapaxes(1, 2)[~up] = np.nan
+            xs.swapaxes(1, 2)[~up] = np.nan
             blocks = [Block(times, phis[:, k], xs[:, k]) for k in range(self._shape[0])]
             someone = np.asarray(up.any(axis=1))
+            self.spent = np.diff(totals, axis=0)[someone].swapaxes(0, 1)
             if someone.all():
                 yield blocks
             elif someone.any():
                 yield [block.select(someone) for block in blocks]
+
+    def _write_totals(self, totals: Array) -> None:
+        totals[:, 0] = np.add.reduce(self._queries, axis=1)
+        totals[:, 1] = self._exchange.bytes_sent()
 
     def _step(self) -> None:
         now = self._now

@@ -48,6 +48,9 @@ class ClearExchange(Exchange):
         self._each_sent += self._sizes.of_all(t, graph.sent.count, graph.sent.closed is not None)
         return mass
 
+    def bytes_sent(self) -> float:
+        return self._each_sent * len(self.up)
+
     def tallies(self, rounds: int) -> list[dict[str, Any]]:
         period = len(self._graphs)
         uses = [len(range(t, rounds, period)) for t in range(period)]
@@ -84,7 +87,8 @@ class _Graph:
         self._layout = *shape, abreast, width
         self._stream = Stream(width)
         self._cursor = Cursor(0, 0, np.zeros(width))
-        self._receivers, self._divisor = np.empty((2, *shape, 1), np.int64)
+        self._receivers = np.empty((*shape, 1), np.int64)
+        self._divisor = np.empty((*shape, 1), np.int64)
         # A row for each sender's share, and a last one of zeros for the slots that are not used.
         rows = shape[0] * shape[1]
         self._shares = np.zeros((rows + 1, abreast * width))

@@ -32,5 +32,9 @@ class Exchange(ABC):
         """Each node's mass once the round's messages have arrived."""
 
     @abstractmethod
+    def bytes_sent(self) -> Array | float:
+        """So far, by all the nodes of each trial."""
+
+    @abstractmethod
     def tallies(self, rounds: int) -> list[dict[str, Any]]:
         """Each node's counts of messages, trial after trial."""

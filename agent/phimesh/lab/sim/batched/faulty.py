@@ -22,13 +22,16 @@ class FaultyExchange(Exchange):
         super().__init__(trials, method)
         network = trials[0].network
         rule = trials[0].config.mixing
-        self._links = links = Links([trial.network for trial in trials], rule.doubly_stochastic)
+        links = Links([trial.network for trial in trials], rule.doubly_stochastic)
+        self._links = links
         self._fates = LinkFaults(trials, links)
         self._mixers = (RobustMixers if rule.robust else PlainMixers)(links, rule, method.width)
         self._deaf_after = silent_rounds(network.period)
         self._heard_at = np.zeros(len(links), np.int64)
         self._delayed: dict[int, list[Messages]] = defaultdict(list)
-        self._accepted, self._lost, self._replayed = np.zeros((3, len(links)), np.int64)
+        self._accepted = np.zeros(len(links), np.int64)
+        self._lost = np.zeros(len(links), np.int64)
+        self._replayed = np.zeros(len(links), np.int64)
         self._sent_bytes = np.zeros(links.nodes, np.int64)
         self._running = np.ones(links.nodes, dtype=bool)
 
@@ -82,6 +85,10 @@ class FaultyExchange(Exchange):
 
     def _links_of(self, messages: Messages) -> Integers:
         return self._links.graph(messages.round).links[messages.places]
+
+    def bytes_sent(self) -> Array:
+        sizes: Array = self._sent_bytes.reshape(-1, len(self.up)).sum(axis=1)
+        return sizes
 
     def tallies(self, rounds: int) -> list[dict[str, Any]]:
         counts = [
