@@ -18,7 +18,9 @@ from phimesh.optimise.trust_region.method import TrustRegion
 class Majority(Part):
     def __init__(self, scenario: BuiltScenario) -> None:
         self._is_checked = bool(scenario.spec.expect.invariants)
-        self._with_majority: dict[str, TrustRegion] = {}
+        self._has_minorities = len(scenario.nodes) > 2
+        self._with_majority: dict[str, tuple[TrustRegion, int]] = {}
+        """For each such node: its present life, and the size of its network, which may change."""
         self._finding: str | None = None
 
     def watch(self, node: Node, message: State) -> None:
@@ -26,11 +28,11 @@ class Majority(Part):
         if not (self._is_checked and isinstance(method, TrustRegion)):
             return
         network = method.setting.nodes
-        was_with_majority = self._with_majority.pop(node.name, None) is method
+        was_with_majority = self._with_majority.pop(node.name, None) == (method, network)
         if 2 * len(method.company or ()) <= network:
             return
         if 2 * method.heading.nodes > network:
-            self._with_majority[node.name] = method
+            self._with_majority[node.name] = method, network
         elif was_with_majority and self._finding is None:
             self._finding = (
                 f"node {node.name}, round {message.round}: it left the majority's plan for one "
@@ -41,7 +43,7 @@ class Majority(Part):
         return [] if self._finding is None else [("majority", self._finding)]
 
     def hard_cases(self) -> Sequence[Callable[[Dice], list[Keys]]]:
-        return _cut_off, _deaf, _unheard
+        return (_cut_off, _deaf, _unheard) if self._has_minorities else ()
 
 
 def _long_span(dice: Dice) -> Keys:

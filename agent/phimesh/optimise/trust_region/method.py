@@ -37,8 +37,10 @@ HEADING_BYTES = 256
 # Where nodes may join, this many can be told apart.
 MOST_KNOWN_NODES = 256
 SHELVED_PLANS = 4
-# Probes that noise keeps wider than this part of x's size no longer see the slope at x.
+# Probes that noise keeps wider than this part of x's size see the slope at x only if the cost is
+# quadratic. With this many coordinates, that is too much to hope for.
 DROWNED = 0.5
+DROWNED_COORDINATES = 10
 NO_VALUES = b""
 NOBODY = team_of(())
 
@@ -171,15 +173,13 @@ class TrustRegion(Optimiser):
         self._shelf.put(poll.parts)
         self.progress.note(poll, now.t)
         self._judge()
-        if self._is_drowned:
+        if self._is_drowned and self._draws is Draws.FRESH:
             now.report("draws", _DRAWS_ADVICE)
 
     @property
     def _is_drowned(self) -> bool:
         plan = self._poll.plan
-        if self._draws is not Draws.FRESH or not plan.noise:
-            return False
-        return plan.width > DROWNED * self.progress.size(self._poll)
+        return plan.noise > 0 and plan.width > DROWNED * self.progress.size(self._poll)
 
     @property
     def _is_held_at_edge(self) -> bool:
@@ -189,7 +189,9 @@ class TrustRegion(Optimiser):
         return self._cost.is_at_edge(self._poll, self.progress.size(self._poll))
 
     def _judge(self) -> None:
-        self.arrived = False if self._is_drowned else self.progress.arrived
+        self.arrived = self.progress.arrived
+        if self.setting.dimension >= DROWNED_COORDINATES and self._is_drowned:
+            self.arrived = False
         if self._cost.is_broken:
             self._troubles = ("failed_values",)
         elif self._is_held_at_edge:
@@ -199,7 +201,8 @@ class TrustRegion(Optimiser):
 
 
 _DRAWS_ADVICE = (
-    "the cost's own draws drown its slope. If it draws a minibatch, set problem.same_draws = true"
+    "the cost's draws force wide probes, which may skew the answer. If it draws a minibatch, "
+    "set problem.same_draws = true"
 )
 
 
