@@ -3,7 +3,7 @@
 from grafana_foundation_sdk.builders import dashboard
 from grafana_foundation_sdk.models import dashboard as models
 
-from dashboards import locate
+from dashboards import locate, plants
 from dashboards.panels import (
     NODES,
     PLAIN,
@@ -122,6 +122,7 @@ def home() -> dashboard.Dashboard:
         ],
         "Targets and estimates": [tracking],
         "Position and sensors": locate.panels(),
+        "Plant": plants.panels(),
         "Regret and consensus": [
             _error(),
             lines(

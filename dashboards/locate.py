@@ -1,6 +1,6 @@
 """The panels about tags and sensors."""
 
-from dashboards.panels import NODES, PLAIN, Panel, lines, plane, rate, timeline
+from dashboards.panels import NODES, PLAIN, Panel, by_node, lines, plane, rate, timeline
 
 
 def panels() -> list[Panel]:
@@ -46,4 +46,18 @@ def panels() -> list[Panel]:
             {1: ("suspect", "orange")},
             "no suspects",
         ),
+        timeline(
+            "Sensors",
+            "A sensor is down if it says so, or is silent where it used to hear a tag.",
+            by_node("phimesh_sensor_up"),
+            {0: ("down", "red"), 1: ("up", "green")},
+            "no sensors",
+        ).span(12),
+        timeline(
+            "Keeping up",
+            "A node that is behind has too much to do. Lower rate_hz, or follow fewer tags.",
+            by_node("phimesh_node_behind"),
+            {0: ("keeping up", "green"), 1: ("behind", "red")},
+            "no tracker",
+        ).span(12),
     ]

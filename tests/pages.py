@@ -14,6 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.live import DEADLINE_SECONDS
 
 expect.set_options(timeout=1000 * DEADLINE_SECONDS)
+PHONE = {"viewport": {"width": 360, "height": 700}, "color_scheme": "dark"}
 
 
 @contextlib.contextmanager

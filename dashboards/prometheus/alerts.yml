@@ -42,13 +42,33 @@ groups:
     for: "5s"
     annotations:
       summary: The monitor does not answer, so PhiDraining and ConsensusLost cannot fire.
+  - alert: TrackerBehind
+    expr: count(max_over_time(phimesh_node_behind[5s]) == 1)
+    for: "10s"
+    annotations:
+      summary: "{{ $value }} of the nodes cannot keep up, so estimates are late. Lower rate_hz, follow fewer tags, or give it a faster or less busy machine."
+  - alert: SensorDown
+    expr: max by (node) (phimesh_sensor_up) == 0
+    for: "5s"
+    annotations:
+      summary: Sensor {{ $labels.node }} is offline, or has gone silent. Check its power, and that it reaches the broker.
   - alert: EstimateInDoubt
-    expr: max by (tag, reason) (phimesh_network_doubt) == 1
+    expr: max by (tag, reason) (phimesh_network_doubt) == 1 unless on() phimesh_node_behind == 1
     for: "10s"
     annotations:
       summary: 'The position of {{ or $labels.tag "the target" }} is in doubt: {{ $labels.reason }}.'
   - alert: SensorSuspect
-    expr: max by (node) (phimesh_node_suspect) == 1
+    expr: max by (node) (phimesh_node_suspect) == 1 unless on() phimesh_node_behind == 1
     for: "10s"
     annotations:
       summary: Sensor {{ $labels.node }} looks stuck, moved or wrong.
+  - alert: NodeBlind
+    expr: max by (node) (phimesh_node_blind) == 1
+    for: "10s"
+    annotations:
+      summary: Node {{ $labels.node }} has no readings, and has stopped probing.
+  - alert: SettingsHaveNoEffect
+    expr: max(phimesh_no_effect) == 1
+    for: "60s"
+    annotations:
+      summary: The settings make no measurable difference to the costs.

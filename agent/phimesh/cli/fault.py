@@ -13,6 +13,8 @@ from phimesh.engine.inputs.source import parse_assignments, parse_value
 from phimesh.engine.mqtt.broker import Broker
 from phimesh.engine.wire.status import Announcement, Order
 
+# An order cannot name code.
+_ORDERABLE = [kind for kind in KINDS if kind != "python"]
 _LISTS = ("nodes", "links", "groups")
 
 
@@ -72,7 +74,7 @@ def _show_outcome(order: Order, outcome: Outcome) -> None:
 
 
 @click.command()
-@click.argument("kind", type=click.Choice([*KINDS, "list", "clear"]), metavar="KIND")
+@click.argument("kind", type=click.Choice([*_ORDERABLE, "list", "clear"]), metavar="KIND")
 @click.argument("words", nargs=-1, metavar="[KEY=VALUE]...")
 @click.option(
     "--duration",

@@ -17,6 +17,7 @@ from phimesh.deploy.observe.watched import Watched
 from phimesh.engine.errors import RunError, listed
 from phimesh.engine.machine import reserve_descriptors
 from phimesh.engine.mqtt.broker import Broker
+from phimesh.engine.protocol.options import flags_set
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.results.knowable import refuse_unknowable
 from phimesh.lab.results.record import Record
@@ -75,9 +76,9 @@ def run(
             stack.callback(observer.close)
             observer.begin(record)
         _announce(scenario, processes, server)
-        supervisor = Supervisor(
-            record, server, processes, control, exporter is not None, home_assistant
-        )
+        flags = flags_set(home_assistant=home_assistant, site=home_assistant)
+        scored = exporter is not None
+        supervisor = Supervisor(record, server, processes, control, scored, flags=flags)
         watched = Watched(record, supervisor.up, supervisor.statuses, observers)
         if exporter is not None:
             exporter.show(NetworkMetrics(watched), AgentMetrics(scenario, supervisor.live_tallies))
@@ -89,8 +90,7 @@ def run(
                 def proceed() -> bool:
                     check()
                     draw()
-                    if page.is_wanted or exporter is not None:
-                        watched.update()
+                    watched.update()
                     page.update()
                     return not interrupted.is_set()
 

@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 
 import phimesh
+from phimesh.deploy.observe.listener import without_overlap
 from phimesh.deploy.observe.monitor import Monitor
 from phimesh.deploy.observe.seam import Post, observers_for
 from phimesh.engine.core.messages import State
 from phimesh.engine.wire.status import Announcement
 from phimesh.lab.results.record import Record
+from phimesh.locate.results.sensing import sensing_of
 from phimesh.locate.scenario import sensors_of
 from tests.building import load_built
 from tests.live import command, sets, summary, table, until
@@ -40,6 +42,11 @@ def watch(example, story):
 
 def rounds(nodes, first, stop):
     return [[(node, t) for node in nodes] for t in range(first, stop)]
+
+
+def test_no_reading_is_subscribed_to_twice():
+    assert without_overlap(["d/+/hall", "d/+/+", "d/kim/hall", "s/1", "s/1"]) == ["d/+/+", "s/1"]
+    assert without_overlap(["d/+", "d/#"]) == ["d/#"]
 
 
 def test_a_wild_round_is_not_believed():
@@ -86,7 +93,7 @@ def test_estimates_of_this_release_and_the_first_are_taken_and_others_counted():
     for estimate in (first, ours, ours | {"doubt": ["<b>"]}, 7, "doubt", {}):
         monitor._on_message("phimesh/live/door/estimate", json.dumps(estimate).encode(), False)
     assert monitor.watched.observers[0].tallies()["door"]["offset"] == 0.5
-    assert monitor.record.sensing.estimates["door"].to_json().items() >= ours.items()
+    assert sensing_of(monitor.record).estimates["door"].to_json().items() >= ours.items()
     assert monitor.refused == {"malformed": 4}
 
 

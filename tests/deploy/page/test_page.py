@@ -8,7 +8,10 @@ from urllib.parse import urlsplit
 
 import psutil
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import make_mocked_request
 
+from phimesh.deploy.page.guard import Guard
 from phimesh.deploy.page.settings import FloorPlan, PageSettings
 from phimesh.engine.errors import InputError
 from tests.live import PHIMESH, Process, command, sets, until
@@ -108,6 +111,34 @@ def test_a_bad_order_gets_its_reason(url, body, status, words):
     assert words in answer["error"]
 
 
+def test_an_order_of_another_application_is_not_found(url):
+    status, answer = ask(url, "POST", "/api/lessons", {"zone": "Hall"}, **KEY)
+    assert (status, answer["error"]) == (404, "This network takes orders at /api/faults.")
+
+
+def test_the_state_of_any_network_has_the_released_fields(url):
+    state = until(lambda: (state := ask(url)[1])["tags"] and state)
+    assert (state["map"], state["suspects"], state["sensors"]) == (None, [], {})
+    assert state["tags"][0].keys() == {"name", "x", "truth", "sd", "lost", "doubt", "away"}
+
+
+@pytest.mark.parametrize(
+    ("peer", "method", "headers", "refused"),
+    [
+        ("172.30.32.2", "GET", {}, False),
+        ("172.30.32.3", "GET", {"X-Forwarded-For": "172.30.32.2"}, True),
+        ("172.30.32.2", "POST", {"Origin": "http://home.example:8123"}, False),
+        ("172.30.32.2", "POST", {"Origin": "http://elsewhere.example"}, True),
+        ("172.30.32.2", "POST", {"Origin": "https://a.b", "Sec-Fetch-Site": "same-origin"}, False),
+        ("172.30.32.2", "POST", {"Sec-Fetch-Site": "cross-site"}, True),
+    ],
+)
+def test_behind_a_proxy_only_it_is_answered(peer, method, headers, refused):
+    request = make_mocked_request(method, "/", {"Host": "home.example:8123", **headers})
+    with pytest.raises(web.HTTPForbidden) if refused else contextlib.nullcontext():
+        Guard(PageSettings(0, proxy="172.30.32.2")).check(request.clone(remote=peer))
+
+
 def test_history_is_given_from_a_sample_on(url):
     samples = until(lambda: ask(url, route="/api/state?since=0")[1]["history"][2:])
     later = ask(url, route=f"/api/state?since={samples[0]['n']}")[1]["history"]
@@ -166,7 +197,12 @@ def test_bad_settings_are_refused(tmp_path):
     for extent in ("0,0,6", "6,0,0,5", "0,0,inf,5", "0,0,nan,5", "wide"):
         with pytest.raises(InputError, match="not a rectangle"):
             FloorPlan.read(tmp_path / "plan.svg", extent)
-    for keys in ({"token": ""}, {"grafana_url": "javascript:alert(1)"}, {"url": "http://a:b"}):
+    for keys in (
+        {"token": ""},
+        {"grafana_url": "javascript:alert(1)"},
+        {"url": "http://a:b"},
+        {"proxy": "a"},
+    ):
         with pytest.raises(InputError):
             PageSettings(0, **keys)
 

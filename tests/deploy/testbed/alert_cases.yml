@@ -95,6 +95,59 @@ tests:
       - {eval_time: 31s, alertname: EstimateInDoubt}
       - {eval_time: 31s, alertname: SensorSuspect}
 
+  - name: a sensor dies and is replaced
+    interval: 1s
+    input_series:
+      - {series: 'phimesh_sensor_up{node="door"}', values: 1x9 0x19 1x9}
+      - {series: 'phimesh_sensor_up{node="desk"}', values: 1x9 0x2 1x26}
+    alert_rule_test:
+      - eval_time: 20s
+        alertname: SensorDown
+        exp_alerts:
+          - exp_labels: {node: door}
+            exp_annotations:
+              summary: Sensor door is offline, or has gone silent. Check its power, and that it reaches the broker.
+      - {eval_time: 31s, alertname: SensorDown}
+
+  - name: overload is told once, and is blamed on no tag or sensor
+    interval: 1s
+    input_series:
+      - {series: 'phimesh_node_behind{node="door"}', values: 0x4 1x25 0x30}
+      - {series: 'phimesh_node_behind{node="desk"}', values: 0x4 1x5 0x1 1x17 0x30}
+      - {series: 'phimesh_network_doubt{tag="cat", reason="behind"}', values: 0x4 1x25 0x30}
+      - {series: 'phimesh_network_doubt{tag="cat", reason="too_few_sensors"}', values: 0x4 1x25 0x30}
+      - {series: 'phimesh_node_suspect{node="door"}', values: 0x4 1x25 0x30}
+    alert_rule_test:
+      - eval_time: 25s
+        alertname: TrackerBehind
+        exp_alerts:
+          - exp_annotations:
+              summary: >-
+                2 of the nodes cannot keep up, so estimates are late.
+                Lower rate_hz, follow fewer tags, or give it a faster or less busy machine.
+      - {eval_time: 25s, alertname: EstimateInDoubt}
+      - {eval_time: 25s, alertname: SensorSuspect}
+      - {eval_time: 40s, alertname: TrackerBehind}
+
+  - name: a node of a plant gets no readings, and the settings make no difference
+    interval: 1s
+    input_series:
+      - {series: 'phimesh_node_blind{node="desk"}', values: 1x70 0x9}
+      - {series: phimesh_no_effect, values: 1x70 0x9}
+    alert_rule_test:
+      - {eval_time: 30s, alertname: SettingsHaveNoEffect}
+      - eval_time: 65s
+        alertname: NodeBlind
+        exp_alerts:
+          - exp_labels: {node: desk}
+            exp_annotations: {summary: "Node desk has no readings, and has stopped probing."}
+      - eval_time: 65s
+        alertname: SettingsHaveNoEffect
+        exp_alerts:
+          - exp_annotations: {summary: The settings make no measurable difference to the costs.}
+      - {eval_time: 75s, alertname: NodeBlind}
+      - {eval_time: 75s, alertname: SettingsHaveNoEffect}
+
   - name: for a minute a node loses and refuses messages, and its broker is slow
     interval: 1s
     input_series:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 AXES = "x", "y", "z"
+DISAGREEMENT = "network_disagreement", "Farthest node from the nodes' mean."
 NETWORK_POSITION = "network_position", "The median of the nodes' positions."
 
 Samples = Iterable[tuple[Sequence[str], float]]

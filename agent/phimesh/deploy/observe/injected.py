@@ -1,7 +1,6 @@
 """Faults that were injected or really happened, kept in a run's folder for `sim` to replay."""
 
 import logging
-import math
 import tomllib
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -10,12 +9,14 @@ from typing import Any
 from phimesh.engine.core.rounds import NEAR_ROUNDS
 from phimesh.engine.errors import InputError
 from phimesh.engine.faults.kinds import BrokerOutage, Fault, Trait
+from phimesh.engine.faults.when import When
 from phimesh.engine.protocol.orders import parse_fault
 from phimesh.engine.scenario.bundle import SCENARIO_FILE, as_toml
 from phimesh.engine.wire.state import MAX_ROUND
 from phimesh.engine.wire.status import ActiveFault, Announcement
 from phimesh.lab.results.folder import write_whole
-from phimesh.lab.results.record import MAX_SPANS, Record, Span
+from phimesh.lab.results.record import MAX_SPANS, Record
+from phimesh.lab.results.spans import Span
 
 log = logging.getLogger("phimesh")
 
@@ -55,12 +56,13 @@ class InjectedFaults:
                 return
             if not sure and self._is_explained(node, t):
                 return
-            key = self._under_way[node] = f"@{len(spans)}"
-        elif spans[key].description.startswith(kind):
+            key = f"@{len(spans)}"
+            self._under_way[node] = key
+        elif spans[key].kind == kind:
             return
         keys = {"kind": kind} | ({} if node is None else {"nodes": [node]})
         start = spans[key].start if key in spans else _as_round(t)
-        spans[key] = Span(parse_fault(keys).describe(), start, None, observed=True)
+        spans[key] = Span(parse_fault(keys).describe(), start, None, observed=True, kind=kind)
         self._faults[key] = _Injected(keys)
         self._changed = True
 
@@ -75,17 +77,16 @@ class InjectedFaults:
 
     def _is_explained(self, node: str | None, t: int) -> bool:
         """Whether a fault that is already known took it down at about that time."""
-        known: list[tuple[Fault, int, int | None]]
-        known = [(fault, fault.start, fault.stop) for fault in self._record.scenario.spec.faults]
+        known: list[tuple[Fault, When]] = [(f, f.when) for f in self._record.scenario.spec.faults]
         for key, one in self._faults.items():
             span = self._record.spans[key]
-            if one.keys and not (span.observed and one.keys["kind"] != "broker"):
-                known.append((parse_fault(one.keys), span.start, span.stop))
+            if one.keys and not (span.observed and span.kind != "broker"):
+                known.append((parse_fault(one.keys), span.when))
         return any(
             Trait.SKIPS_ROUNDS in fault.traits
             and (type(fault) is BrokerOutage if node is None else fault.touches(node))
-            and start - NEAR_ROUNDS <= t < (math.inf if stop is None else stop)
-            for fault, start, stop in known
+            and (when.active(t) or when.next_start(t) <= t + NEAR_ROUNDS)
+            for fault, when in known
         )
 
     def hear(self, node: str, status: Announcement) -> None:
@@ -104,7 +105,7 @@ class InjectedFaults:
             if len(spans) >= MAX_SPANS:
                 return
             self._faults[key] = _Injected(self._replayable(active))
-            spans[key] = Span(active.description, _as_round(active.start), None)
+            spans[key] = Span(active.description, _as_round(active.start), None, kind=active.kind)
         self._faults[key].holders.add(node)
         if active.kind == "lie" and (active.keys or {}).get("mode", "wild") != "wild":
             self._record.liars.setdefault(key, set()).add(node)
@@ -125,7 +126,9 @@ class InjectedFaults:
             if active.keys is None:
                 raise InputError("its node runs a release that does not tell a fault's keys.")
             fault = parse_fault(active.keys)
-            if flaw := self._record.scenario.flaw_in(fault):
+            scenario = self._record.scenario
+            # As an order first, so that a file which a status names is never imported.
+            if flaw := scenario.flaw_in(fault, injected=True) or scenario.flaw_in(fault):
                 raise InputError(flaw)
         except InputError as error:
             if self._record.folder is not None:

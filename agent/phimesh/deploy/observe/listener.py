@@ -14,11 +14,23 @@ from phimesh.engine.wire import topics
 PAUSE_SECONDS = 0.1
 
 
+def without_overlap(filters: Iterable[str]) -> list[str]:
+    """A broker may deliver a message once for each filter that it matches."""
+    distinct = list(dict.fromkeys(filters))
+    wide = [one for one in distinct if "+" in one or "#" in one]
+
+    def covers(wider: str, own: str) -> bool:
+        as_deep = wider.endswith("#") or not own.endswith("#")
+        return wider != own and as_deep and topics.matches(wider, own)
+
+    return [own for own in distinct if not any(covers(wider, own) for wider in wide)]
+
+
 def listener(
     network: str, broker: Broker, filters: Iterable[str], hear: Callable[[str, bytes, bool], None]
 ) -> Connection:
     name = topics.client_id(network, "recorder", secrets.randbits(48))
-    wanted = dict.fromkeys(filters, 0)
+    wanted = dict.fromkeys(without_overlap(filters), 0)
     return Connection(broker, name, wanted, hear, who="the recorder", keepalive=30)
 
 

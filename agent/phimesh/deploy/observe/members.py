@@ -6,6 +6,7 @@ from phimesh.deploy.observe.injected import InjectedFaults
 from phimesh.engine.core.messages import Refused
 from phimesh.engine.errors import listed
 from phimesh.engine.field_types import MAX_NAME_LENGTH
+from phimesh.engine.inputs.names import is_legible
 from phimesh.engine.scenario.agreement import differences
 from phimesh.engine.wire import topics
 from phimesh.engine.wire.status import Roster, decode_status
@@ -59,7 +60,7 @@ class Members:
         if not topics.matches(self._topic(None, "status"), topic):
             return
         node = topics.parse(topic)[1]
-        named_well = 0 < len(node) <= MAX_NAME_LENGTH and node.isprintable()
+        named_well = 0 < len(node) <= MAX_NAME_LENGTH and is_legible(node)
         if not named_well or self._topic(node, "status") != topic:
             return
         if not self._belongs(payload):

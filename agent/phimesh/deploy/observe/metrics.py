@@ -87,10 +87,13 @@ class AgentMetrics(Collector):
     def __init__(self, scenario: BuiltScenario, tallies: Callable[[], Mapping[str, Tally]]) -> None:
         self._seams: list[MetricsSeam] = scenario.at_seam("metrics")
         self._tallies = tallies
+        self._single = dict(_SINGLE)
+        if scenario.problem.owned:  # each node sets coordinates of its own, so none need agree
+            del self._single["consensus_error"]
 
     def collect(self) -> Iterator[Metric]:
         tallies = self._tallies()
-        for name, (kind, key, text) in _SINGLE.items():
+        for name, (kind, key, text) in self._single.items():
             family = kind(f"phimesh_{name}", text, labels=["node"])
             for node, tally in tallies.items():
                 if tally[key] is not None:

@@ -12,6 +12,7 @@ from itertools import count
 from typing import Any
 
 from phimesh.deploy.observe.injected import InjectedFaults
+from phimesh.deploy.observe.listener import without_overlap
 from phimesh.deploy.observe.members import Members
 from phimesh.deploy.observe.outages import OutageDetector
 from phimesh.deploy.observe.seam import Observer
@@ -69,7 +70,7 @@ class Monitor:
         self.connection = Connection(
             broker,
             topics.client_id(name, "monitor", secrets.randbits(48)),
-            dict.fromkeys([*self._members.filters(), *further], 0),
+            dict.fromkeys([*self._members.filters(), *without_overlap(further)], 0),
             self._on_message,
             self._on_connection,
             who="the monitor",

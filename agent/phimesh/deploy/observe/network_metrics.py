@@ -7,7 +7,7 @@ import numpy as np
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from phimesh.deploy.observe.families import NETWORK_POSITION, by_axis, gauge
+from phimesh.deploy.observe.families import DISAGREEMENT, NETWORK_POSITION, by_axis, gauge
 from phimesh.deploy.observe.watched import Watched
 
 
@@ -35,13 +35,14 @@ class NetworkMetrics(Collector):
             ("nodes", len(up), "Nodes in the scenario, and any that have joined."),
             ("round", scorer.latest["round"], "The latest round that was scored."),
             ("phi", latest["total_phi"], "The live nodes' total phi."),
-            ("disagreement", latest["consensus_error"], "Farthest node from the nodes' mean."),
             ("path_variation", scorer.path_variation, "Distance that the optimum has travelled."),
             ("violation", latest.get("round_violation", math.nan), "Excess over the worst limit."),
             ("average_violation", latest.get("average_violation", math.nan), "Its mean so far."),
         ):
             if math.isfinite(value):
                 yield GaugeMetricFamily(f"phimesh_network_{name}", text, value=value)
+        if not self._record.scenario.problem.owned:
+            yield from gauge(*DISAGREEMENT, [], [([], latest["consensus_error"])])
 
     def _of_nodes(self, up: Mapping[str, bool]) -> Iterator[Metric]:
         def of_live(name: str, text: str, values: Iterable[float]) -> Iterator[Metric]:

@@ -30,7 +30,8 @@ class OutageDetector:
         """`latest` does not have this message yet."""
         if node not in latest or message.round <= latest[node][0].round - MISSED_ROUNDS:
             return  # the whole network may be starting again
-        (last, heard_at), faults = latest[node], self._faults
+        last, heard_at = latest[node]
+        faults = self._faults
         if now - heard_at > self._silence:
             all_silent = all(now - at > self._silence for _, at in latest.values())
             if all_silent and self._clocked and message.round > _front(latest) + MISSED_ROUNDS:
@@ -49,9 +50,8 @@ class OutageDetector:
         front = _front(latest)
         newest = max(at for _, at in latest.values())
         for node, (last, heard_at) in latest.items():
-            if newest - heard_at > self._silence and front - last.round > MISSED_ROUNDS + len(
-                latest
-            ):
+            left_behind = front - last.round > MISSED_ROUNDS + len(latest)
+            if left_behind and newest - heard_at > self._silence:
                 if self._roster.state(node) == "offline":
                     self._faults.went_down(node, "crash", last.round + 1)
                 elif not self._faults.is_down(node):

@@ -182,7 +182,8 @@ class Snapshots:
         faults: list[dict[str, Any]] = []
         for key, span in record.spans.items():
             injected = key[0].isalpha()
-            stop = math.inf if span.stop is None else span.stop
+            shift = span.when.shift(record.scorer.rounds - 1)  # to the latest of its repeats
+            stop = math.inf if span.stop is None else span.stop + shift
             if (injected or span.start < record.scorer.rounds) and stop >= oldest:
                 faults.append(
                     {
@@ -191,7 +192,7 @@ class Snapshots:
                         "injected": injected,
                         "observed": span.observed,
                         "active": stop == math.inf if injected else record.scorer.rounds <= stop,
-                        "start": span.start / rate_hz,
+                        "start": (span.start + shift) / rate_hz,
                         "stop": known(stop / rate_hz),
                     }
                 )

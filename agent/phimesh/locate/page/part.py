@@ -1,6 +1,7 @@
 """The fields of the live page's state that are about tags and sensors."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,27 @@ from phimesh.deploy.page.seam import PagePart
 from phimesh.deploy.page.settings import PageSettings
 from phimesh.deploy.page.snapshots import numbers, tag_fields
 from phimesh.lab.results.scoring import known
-from phimesh.locate.estimate import DOUBTS
-from phimesh.locate.observe.tracks import suspects, tracks
-from phimesh.locate.rooms.plan import Zone
-from phimesh.locate.scenario import plan_of
+from phimesh.locate.estimate import BEHIND_CURE, DOUBTS
+from phimesh.locate.observe.failure import CURE, FAILURES
+from phimesh.locate.observe.observer import SiteObserver
+from phimesh.locate.observe.overview import Overview
+from phimesh.locate.page.lessons import LESSONS, lesson_fields
+from phimesh.locate.page.map import ground, marks
+from phimesh.locate.scenario import (
+    can_be_taught,
+    has_position,
+    has_rooms,
+    layout_of,
+    plan_of,
+    room_names,
+)
 from phimesh.locate.sensors.problem import discover_of
 
-MAX_MAPPED_TAGS = 256
+MAX_LISTED_TAGS = 256
+# The history holds minutes of each of these, in the server and in every browser.
+MAX_TRAILS = 64
+# What the page's buttons add to a sensor's readings, and its unit.
+FAULT_SIZES = {"ranges": (2, "m"), "rssi": (10, "dB")}
 
 
 class SitePart(PagePart):
@@ -26,111 +41,117 @@ class SitePart(PagePart):
     static = Path(__file__).parent / "static"
 
     def __init__(self, watched: Watched, settings: PageSettings) -> None:
+        scenario = watched.record.scenario
+        problem = scenario.problem
         self._watched = watched
         self._record = watched.record
-        self._scenario = watched.record.scenario
-        self._map = self._map_layout(settings)
-        problem = self._scenario.problem
-        self._axes = len(problem.position) // (len(problem.tags) or 1)
-        self._coordinates = list(problem.position)[: self._axes * MAX_MAPPED_TAGS]
-        self._joined: dict[str, list[float]] = {}
-        self._judged: Mapping[str, Estimate] = {}
-
-    def _map_layout(self, settings: PageSettings) -> dict[str, Any] | None:
-        scenario = self._scenario
-        sensors = self._record.sensing.layout()["sensors"]
-        plan = plan_of(scenario)
-        if scenario.coordinates not in (2, 3) or not (sensors or settings.plan or plan):
-            return None
-        edges = np.concatenate([corner[:2] for corner in scenario.omega.bounds])
-        bounds = edges.tolist() if np.isfinite(edges).all() else None
-        return {
-            "sensors": {name: place[:2] for name, place in sensors.items() if len(place) > 1},
-            "heights": {name: place[2] for name, place in sensors.items() if len(place) > 2},
-            "bounds": bounds,
-            "plan": settings.plan and (settings.plan.extent or bounds),
-            "zones": [_zone(zone) for zone in plan.zones] if plan else [],
+        self._observer = watched.observer(SiteObserver)
+        """There is none if only `--web-plan` has asked for a map."""
+        self._site = Overview()
+        self._discovers = bool(discover_of(problem))
+        self._names = (problem.tags or (() if self._discovers else ("",)))[:MAX_LISTED_TAGS]
+        self._axes = 0
+        if has_position(scenario):
+            self._axes = len(problem.position) // (len(problem.tags) or 1)
+        self._coordinates = list(problem.position)[: self._axes * len(self._names)]
+        self._can_be_mapped = scenario.coordinates in (2, 3)
+        self._always_mapped = bool(settings.plan or plan_of(scenario))
+        self._ground = ground(scenario, settings.plan)
+        self._joined: dict[str, Sequence[float]] = {}
+        layout = layout_of(scenario)
+        self._rooms_of = layout.receivers if layout else {}
+        self.orders = {"lessons": LESSONS} if can_be_taught(scenario) else {}
+        self._fixed = {
+            "doubts": DOUBTS,
+            "cures": {"behind": BEHIND_CURE, "sensor": CURE},
+            "home": can_be_taught(scenario),
+            "rooms": room_names(scenario) if has_rooms(scenario) else None,
+            "fault_size": FAULT_SIZES.get(scenario.spec.problem.kind, (1, "")),
         }
+
+    @property
+    def _is_mapped(self) -> bool:
+        return self._can_be_mapped and (self._always_mapped or bool(self._site.places))
 
     def fields(self) -> dict[str, Any]:
-        up = self._watched.up()
-        self._judged = tracks(self._record, up)
+        if self._observer is not None:
+            self._site = self._observer.overview
+        site = self._site
         fields = {
-            "doubts": DOUBTS,
+            **self._fixed,
             "tags": self._tags(),
-            "suspects": suspects(self._record, up),
-            "sensors": {name: _sensor(own) for name, own in self._record.sensing.sensors().items()},
+            "suspects": sorted(name for name, suspect in site.suspects.items() if suspect),
+            "behind": [name for name, behind in site.behind.items() if behind],
+            "sensors": {name: self._sensor(name, own) for name, own in site.sensors.items()},
+            "sensors_down": {name: FAILURES[why] for name, why in site.failures.items() if why},
+            "lessons": [lesson_fields(lesson) for lesson in site.lessons],
+            "unlisted": site.unlisted,
         }
-        if self._map:
-            fields["map"] = self._map | {"sensors": self._places(self._map["sensors"], up)}
-            fields["coordinates"] = [f"x{k + 1}" for k in self._coordinates]
+        if self._is_mapped:
+            fields["map"] = self._ground | marks({**self._places_of_joiners(), **site.places})
+            fields["coordinates"] = [f"x{k + 1}" for k in self._trailed(self._coordinates)]
         return fields
 
     def sample(self) -> dict[str, Any]:
         sample: dict[str, Any] = {}
-        if self._map:
-            sample["x"], sample["truth"] = self._listed()
-        if found := self._discovered():
-            sample["tags"] = {
-                tag: own.x.round(2).tolist() for tag, own in found.items() if not own.tentative
-            }
+        if self._is_mapped:
+            x, truth = self._listed()
+            sample = {"x": self._trailed(x), "truth": self._trailed(truth)}
+        if found := [(tag, own) for tag, own in self._discovered().items() if not own.tentative]:
+            sample["tags"] = {tag: own.x.round(2).tolist() for tag, own in found[:MAX_TRAILS]}
+        if math.isfinite(self._site.disagreement):
+            sample["consensus"] = self._site.disagreement
         return sample
 
+    def _trailed(self, coordinates: list[Any]) -> list[Any]:
+        return coordinates[: self._axes * MAX_TRAILS]
+
     def _listed(self) -> tuple[list[float | None], list[float | None]]:
+        """The median of the nodes' x, and the truth."""
         scorer = self._record.scorer
         x = scorer.x[np.isfinite(scorer.phi)][:, self._coordinates]
-        truth = (scorer.latest[f"target{k + 1}"] for k in self._coordinates)
-        return numbers(np.median(x, axis=0)), numbers(truth)
+        truth = numbers(scorer.latest[f"target{k + 1}"] for k in self._coordinates)
+        return numbers(np.median(x, axis=0)) if x.size else [None] * len(truth), truth
 
-    def _places(self, named: dict[str, list[float]], up: dict[str, bool]) -> dict[str, list[float]]:
+    def _places_of_joiners(self) -> dict[str, Sequence[float]]:
         """A node that has joined tells where it stands in its status."""
         for name, status in self._watched.statuses().items():
-            if name in up and status.position and len(status.position) > 1:
+            if name in self._record.nodes and status.position:
                 self._joined[name] = status.position[:2]
-        sensors = self._record.sensing.sensors().items()
-        learnt = {name: own.position[:2] for name, own in sensors if own.position}
-        return self._joined | named | learnt
+        return self._joined
 
     def _tags(self) -> list[dict[str, Any]]:
         if not self._record.scorer.rounds:
             return []
         x, truth = self._listed()
-        problem = self._scenario.problem
-        names = problem.tags or (() if discover_of(problem) else ("",))
         tags = []
-        for k, name in enumerate(names[:MAX_MAPPED_TAGS]):
+        for k, name in enumerate(self._names):
             own = slice(k * self._axes, (k + 1) * self._axes)
-            tags.append(_tag(name, x[own], truth[own], self._judged.get(name)))
+            tags.append(tag_fields(name, x[own], truth[own]) | _trust(self._site.tracks.get(name)))
         for name, track in self._discovered().items():
-            found = _tag(name, track.x.tolist(), [None] * self._axes, track)
-            tags.append(found | {"discovered": True})
+            tag = tag_fields(name, track.x.tolist(), [None] * self._axes)
+            tags.append(tag | _trust(track) | {"discovered": True})
         return tags
 
     def _discovered(self) -> dict[str, Estimate]:
-        problem = self._scenario.problem
-        if not discover_of(problem):
+        if not self._discovers:
             return {}
-        return {tag: own for tag, own in self._judged.items() if tag not in problem.tags}
+        listed = set(self._record.scenario.problem.tags)
+        return {tag: own for tag, own in self._site.tracks.items() if tag not in listed}
+
+    def _sensor(self, name: str, own: SensorState) -> dict[str, Any]:
+        return own._asdict() | {
+            "complaint": own.complaint() if own.suspect else None,
+            "hears": sorted(own.hears or ()),
+            "zone": self._rooms_of.get(name),
+        }
 
 
-def _sensor(own: SensorState) -> dict[str, Any]:
-    return own._asdict() | {"complaint": own.complaint() if own.suspect else None}
-
-
-def _zone(zone: Zone) -> dict[str, Any]:
-    return {
-        "name": zone.name,
-        "polygon": zone.polygon.tolist(),
-        "floor": zone.floor,
-        "heights": numbers(zone.heights),
-    }
-
-
-def _tag(name: str, x: list[Any], truth: list[Any], track: Estimate | None) -> dict[str, Any]:
-    tag = tag_fields(name, x, truth)
+def _trust(track: Estimate | None) -> dict[str, Any]:
     if track is None or track.sd is None:
-        return tag
-    tag |= {"sd": numbers(track.sd), "lost": track.lost, "doubt": track.doubt, "away": track.away}
-    if track.place:
-        tag |= track.place._asdict() | {"zone_seconds": known(track.time - track.place.zone_since)}
-    return tag
+        return {}
+    trust = {"sd": numbers(track.sd), "lost": track.lost, "doubt": track.doubt, "away": track.away}
+    if track.place is None:
+        return trust
+    seconds = known(track.time - track.place.zone_since)
+    return trust | track.place._asdict() | {"zone_seconds": seconds}

@@ -19,32 +19,37 @@ function takeToken() {
   history.replaceState(null, "", location.pathname);
 }
 
-function say(text, mood) {
-  write(set(byId("answer"), { class: mood }), text);
-}
-
-async function order(method, route, body, done) {
+// Gives the server's answer if the order was taken. Otherwise `say` has told why it was not.
+export async function order(method, route, keys, say) {
   if (!byId("token-field").hidden && !/^[!-~]+$/.test(token.value.trim())) {
     token.focus();
-    return say("Orders need this page's token. Enter it first.", "bad");
+    say("Orders need this page's token. Enter it first.", "bad");
+    return null;
   }
   busy = true;
   say("Sending the order…", "muted");
   dispatchEvent(new Event("redraw"));
   try {
-    const headers = { "Content-Type": "application/json", Authorization: `Bearer ${token.value.trim()}` };
-    const response = await fetch(route, { method, headers, body, signal: AbortSignal.timeout(40000) });
+    const headers = { "Content-Type": "application/json" };
+    if (!byId("token-field").hidden) headers.Authorization = `Bearer ${token.value.trim()}`;
+    const response = await fetch(route, { method, headers, body: JSON.stringify(keys), signal: AbortSignal.timeout(40000) });
     const answer = await response.json();
-    if (response.status === 401) say("That is not this page's token.", "bad");
-    else if (!response.ok) say(answer.error, "bad");
-    else if (answer.silent.length) say(`${done(answer.taken)} No answer from ${listed(answer.silent)}.`, "warn");
-    else say(done(answer.taken), "muted");
+    if (response.ok) return answer;
+    say(response.status === 401 ? "That is not this page's token." : answer.error, "bad");
   } catch {
     say("The order got no answer. It may not have been given.", "bad");
   } finally {
     busy = false;
     dispatchEvent(new Event("redraw"));
   }
+  return null;
+}
+
+async function orderFault(method, route, keys, done) {
+  const say = (text, mood) => write(set(byId("answer"), { class: mood }), text);
+  const answer = await order(method, route, keys, say);
+  if (answer?.silent.length) say(`${done(answer.taken)} No answer from ${listed(answer.silent)}.`, "warn");
+  else if (answer) say(done(answer.taken), "muted");
 }
 
 const named = (names) => `${names.length === 1 ? "node" : "nodes"} ${listed(names)}`;
@@ -52,16 +57,16 @@ const named = (names) => `${names.length === 1 ? "node" : "nodes"} ${listed(name
 export function inject(fault) {
   const duration = Number(byId("duration").value) || undefined;
   chosen.clear();
-  return order("POST", "api/faults", JSON.stringify({ ...fault, duration }), (taken) => `The ${fault.kind} took effect at ${named(taken)}.`);
+  return orderFault("POST", "api/faults", { ...fault, duration }, (taken) => `The fault took effect at ${named(taken)}.`);
 }
 
 function clear(id) {
   const done = (taken) => (taken.length ? `Cleared at ${named(taken)}.` : "There was no injected fault to clear.");
-  return order("DELETE", id ? `api/faults/${encodeURIComponent(id)}` : "api/faults", undefined, done);
+  return orderFault("DELETE", id ? `api/faults/${encodeURIComponent(id)}` : "api/faults", undefined, done);
 }
 
 // With no node chosen, a button takes the last that is up, or splits the network in half.
-const victims = () => (chosen.size ? [...chosen] : running.slice(-1));
+export const victims = () => (chosen.size ? [...chosen] : running.slice(-1));
 const oneSide = () => (chosen.size ? [...chosen] : running.slice(0, Math.ceil(running.length / 2)));
 
 const ACTIONS = {
@@ -83,7 +88,7 @@ export function drawOrders(state, connected) {
   possible = connected && state.control;
   byId("controls").hidden = !state.control;
   byId("no-orders").hidden = state.control || !running.length;
-  byId("token-field").hidden = !state.needs_token;
+  byId("token-field").hidden = !state.needs_token || !state.control;
   const names = victims();
   const whom = names.length > 1 ? `${names.length} nodes` : `node ${shorten(names[0] ?? "", 12)}`;
   write(byId("crash"), `Crash ${whom}`);

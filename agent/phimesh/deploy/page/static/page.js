@@ -12,6 +12,7 @@ const HIDDEN_POLL_MS = 3000;
 const RETRY_MS = 1000;
 const TIMEOUT_MS = 5000;
 
+const details = byId("details");
 let state = null;
 let samples = [];
 let connected = true;
@@ -23,9 +24,10 @@ function health() {
   const up = nodes.filter((node) => node.up).length;
   const ofNodes = [`${up} of ${nodes.length} nodes up`, up === nodes.length ? "good" : up ? "warn" : "bad"];
   const concerns = ask("concerns", state).flat();
+  if (up === nodes.length && !concerns.length) return [ask("allWell", state)[0] ?? ofNodes[0], "good"];
   // Beside a trouble, "6 of 6 nodes up" would read as all being well.
-  const told = concerns.length && up === nodes.length ? concerns : [ofNodes, ...concerns];
-  const worst = ["bad", "warn", "good"].find((mood) => told.some(([, own]) => own === mood));
+  const told = up === nodes.length ? concerns : [ofNodes, ...concerns];
+  const worst = told.some(([, mood]) => mood === "bad") ? "bad" : "warn";
   return [told.map(([words]) => words).join(" · "), worst];
 }
 
@@ -45,9 +47,14 @@ function draw() {
   document.body.classList.toggle("stale", !connected);
   if (!state) return;
   drawHeader();
+  details.hidden = !ask("hidesDetails", state).length;
+  const brief = !details.hidden && details.ariaExpanded === "false";
+  document.body.classList.toggle("brief", brief);
+  document.body.classList.remove("loading");
   byId("deciding").hidden = ask("replacesDecisions", state).length > 0;
   drawOrders(state, connected);
   ask("draw", state, samples, connected);
+  if (brief) return;
   if (!byId("deciding").hidden) drawDecisions(state, samples);
   drawNetwork(state);
   drawFigures(state, samples);
@@ -83,6 +90,10 @@ async function poll() {
 }
 
 byId("link-key").append(...linkKey());
+details.addEventListener("click", () => {
+  details.ariaExpanded = String(details.ariaExpanded === "false");
+  draw();
+});
 addEventListener("redraw", draw);
 addEventListener("resize", draw);
 poll();

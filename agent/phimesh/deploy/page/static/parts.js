@@ -1,10 +1,11 @@
 // What applications add to the page. Each has a folder with three files:
 //
-// part.html  goes at the top of <main>.
+// part.html  goes at the top of <main>. What has the class `detail` counts among the details.
 // part.css   styles it.
 // part.js    has as its default export an object with any of these:
 //   draw(state, samples, connected)
 //   concerns(state)           [words, mood] for each trouble that the headline must name
+//   allWell(state)            the headline while there is none, and all nodes are up
 //   condition(state, node)    [word, mood], if something is the matter with a running node
 //   replacesDecisions(state)  whether the charts of x are left out
 //   hidesDetails(state)       whether the network's details wait behind a button

@@ -1,32 +1,72 @@
-// Each tag's position, its doubts and the suspect sensors, in words.
+// What is wrong, in words: each warning once, however many tags or sensors it is about.
 
-import { byId, colour, html, number } from "../draw.js";
+import { byId, html, keyed, listed, write } from "../draw.js";
+import { titleOf } from "./looks.js";
 
 const MAX_SUSPECTS = 8;
 
-const sentence = (words) => `${words[0].toUpperCase()}${words.slice(1)}.`;
+const sensorWord = (state) => (state.home ? "receiver" : "sensor");
+const counted = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
+const capital = (words) => words[0].toUpperCase() + words.slice(1);
+const named = (names, noun) => `${capital(noun)}${names.length === 1 ? "" : "s"} ${listed(names)}`;
 
-function ofTag(state, tag, k) {
-  const zoned = state.map?.zones.length; // then another list says who is where
-  if (zoned && tag.lost) return null;
-  const placed = Boolean(state.map) && !zoned;
-  const worries = tag.doubt.map((reason) => sentence(state.doubts[reason]));
-  if (tag.lost) worries.unshift("Lost: this is a guess from earlier readings.");
-  if (!placed && !worries.length) return null;
-  const where = `at ${tag.x.map((value) => value.toFixed(2).replace("-", "−")).join(", ")}`;
-  const spread = tag.sd ? ` ± ${number(Math.max(...tag.sd), 2)}` : "";
-  return html(
-    "li",
-    {},
-    html("b", { class: colour(k) }, tag.name || "Target"),
-    placed && `${where}${spread}. `,
-    worries.length ? html("span", { class: "warn" }, worries.join(" ")) : tag.sd && html("span", { class: "muted" }, "No doubts."),
-  );
+// A node that is behind drops readings, which would look like the fault of its sensor.
+export const suspectsOf = (state) => state.suspects.filter((name) => !state.behind.includes(name) && !isDown(state, name));
+export const isDown = (state, name) => Object.hasOwn(state.sensors_down, name);
+
+export function concerns(state) {
+  const down = Object.keys(state.sensors_down).length;
+  const all = Math.max(Object.keys(state.sensors).length, down);
+  const suspects = suspectsOf(state).length;
+  return [
+    state.behind.length > 0 && ["Cannot keep up", "bad"],
+    down > 0 && [`${down} of ${counted(all, sensorWord(state))} down`, down === all ? "bad" : "warn"],
+    suspects > 0 && [`${counted(suspects, sensorWord(state))} suspect`, "warn"],
+  ].filter(Boolean);
 }
 
-const ofSuspect = (state, name) => html("li", { class: "warn" }, `Look at sensor ${name}: ${state.sensors[name]?.complaint ?? "it seems wrong"}.`);
+function overload(state) {
+  if (!state.behind.length) return [];
+  const who = state.behind.length === Object.keys(state.nodes).length ? "The nodes" : named(state.behind, "node");
+  return [["bad", `${who} cannot keep up, so estimates are late and less sure. ${state.cures.behind}`]];
+}
+
+function ofSensors(state) {
+  const noun = sensorWord(state);
+  const down = Object.entries(state.sensors_down);
+  const failures = [...new Set(down.map(([, why]) => why))].map((why) => {
+    const names = down.filter(([, own]) => own === why).map(([name]) => name);
+    return ["bad", `${named(names, noun)} ${names.length === 1 ? "is down:" : "are down. For each,"} ${why}. ${state.cures.sensor}`];
+  });
+  const suspects = suspectsOf(state)
+    .slice(0, MAX_SUSPECTS)
+    .map((name) => ["warn", `Look at ${noun} ${name}: ${state.sensors[name]?.complaint ?? "it seems wrong"}.`]);
+  const strangers = `Heard on the broker, but not in the sensors file: ${listed(state.unlisted, 32)}. To use one, add a row for it.`;
+  return [...failures, ...suspects, ...(state.unlisted.length ? [["", strangers]] : [])];
+}
+
+function ofTags(state) {
+  const present = state.tags.filter((tag) => !tag.away && !tag.doubt.includes("behind"));
+  const about = (tags, words) => {
+    const names = tags.map((tag) => titleOf(tag.name));
+    const all = names.length > 3 && names.length === present.length;
+    return names.length > 0 && ["warn", `${all ? `All ${names.length} tags` : listed(names)}: ${words}.`];
+  };
+  const reasons = [...new Set(present.flatMap((tag) => tag.doubt))].sort();
+  const doubts = reasons.map((why) => about(present.filter((tag) => !tag.lost && tag.doubt.includes(why)), state.doubts[why] ?? why));
+  // Where there are rooms, it is no fault that somebody is on the way out.
+  const lost = about(state.rooms ? [] : present.filter((tag) => tag.lost), "lost, so the position is a guess from earlier readings");
+  return [lost, ...doubts].filter(Boolean);
+}
+
+const lines = keyed(byId("findings"), () => html("li"));
 
 export function drawFindings(state) {
-  const lines = [...state.tags.map((tag, k) => ofTag(state, tag, k)), ...state.suspects.slice(0, MAX_SUSPECTS).map((name) => ofSuspect(state, name))];
-  byId("findings").replaceChildren(...lines.filter(Boolean));
+  const found = [...overload(state), ...ofSensors(state), ...ofTags(state)];
+  byId("findings").hidden = !found.length;
+  lines(found.map((_, k) => k)).forEach((line, k) => {
+    const [mood, words] = found[k];
+    line.className = mood;
+    write(line, words);
+  });
 }

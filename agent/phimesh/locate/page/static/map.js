@@ -1,11 +1,16 @@
 // The map: zones, sensors, and each tag's estimate with its trail, uncertainty and truth.
 
-import { byId, colour, keyEntry, keyed, known, path, roundStep, scale, set, shorten, svg, tickLabel, ticks } from "../draw.js";
+import { byId, keyEntry, keyed, known, path, roundStep, scale, set, shorten, svg, tickLabel, ticks } from "../draw.js";
 import { beside, labeller } from "./labels.js";
+import { chosenTags, hueOf, shapeOf, toggleTag } from "./looks.js";
+import { sensorCondition } from "./sensors.js";
 import { chooseFloor, zoneDrawer } from "./zones.js";
 
 const MARGIN = { left: 34, right: 14, top: 10, bottom: 20 };
 const TRAIL_SECONDS = 20;
+// With more tags than this, marks are smaller and only a chosen tag has its whole trail.
+const CROWD = 12;
+const CROWDED_TRAIL_SECONDS = 1.5;
 const TRAIL_PIECES = 5;
 const MAX_LABELLED_SENSORS = 40;
 // In the plane, 95% of a Gaussian lies within this many standard deviations.
@@ -17,7 +22,11 @@ const root = byId("map");
 const [ground, zones, trails, sensors, tags, truths, labels] = Array.from({ length: 7 }, () => root.appendChild(svg("g")));
 const [drawZones, drawLabels] = [zoneDrawer(zones), labeller(labels)];
 const sensorMarks = keyed(sensors, (name) => svg("g", {}, svg("path", { class: "sensor", d: TRIANGLE }), svg("title", {}, name)));
-const tagMarks = keyed(tags, (name) => svg("g", {}, svg("ellipse", { class: "spread" }), svg("circle", { class: "estimate", r: 7 }), svg("title", {}, name)));
+const tagMarks = keyed(tags, (name) => {
+  const mark = svg("g", {}, svg("ellipse", { class: "spread" }), shapeOf(name), svg("title", {}, name));
+  mark.addEventListener("click", () => toggleTag(name));
+  return mark;
+});
 const truthMarks = keyed(truths, () => svg("path", { class: "truth moving", d: CROSS }));
 let groundDrawn = "";
 
@@ -30,9 +39,10 @@ function extent(map, paths) {
   const corners = (box) => (box ? [box.slice(0, 2), box.slice(2)] : []);
   const size = (box) => Math.max(box[2] - box[0], box[3] - box[1]);
   const fixed = [...Object.values(map.sensors), ...corners(map.plan), ...map.zones.flatMap((zone) => zone.polygon)];
-  const seen = [...fixed, ...paths.flat().filter(isPoint)];
+  const fill = (points) => map.bounds && points.length > 0 && size(map.bounds) <= 4 * size(around(points));
+  const seen = fill(fixed) ? fixed : [...fixed, ...paths().flat().filter(isPoint)];
+  if (fill(seen)) return around([...fixed, ...corners(map.bounds)]);
   const used = around(seen.length ? seen : [[0, 0]]);
-  if (map.bounds && size(map.bounds) <= 4 * size(used)) return around([...fixed, ...corners(map.bounds)]);
   const step = roundStep(size(used) || 1, 4); // so that the view does not creep
   return used.map((edge, k) => (k < 2 ? Math.floor(edge / step - 0.2) : Math.ceil(edge / step + 0.2)) * step);
 }
@@ -84,27 +94,33 @@ function drawSensors(state, floor, onScreen) {
   const few = places.length <= MAX_LABELLED_SENSORS;
   return sensorMarks(places.map(([name]) => name)).map((mark, k) => {
     const [name, at] = [places[k][0], onScreen(places[k][1])];
-    const down = state.round > 0 && state.nodes[name]?.up === false;
-    const [mood, note] = down ? ["bad", ": down"] : state.suspects.includes(name) ? ["warn", ": suspect"] : ["muted", ""];
+    const [word, own] = sensorCondition(state, name);
+    const [mood, note] = own === "bad" || own === "warn" ? [own, `: ${word}`] : ["muted", ""];
     set(mark, { class: mood, transform: `translate(${at.join(" ")}) scale(${few || note ? 1 : 0.6})` });
     return { at, key: `sensor ${name}`, text: few || note ? shorten(name, 16) + note : "", kind: mood, places: beside(at) };
   });
 }
 
-function drawTags(state, shown, view, onScreen) {
+const isFaded = (tag) => chosenTags.size > 0 && !chosenTags.has(tag.name);
+
+function drawTags(shown, view, onScreen) {
+  const crowded = shown.length > CROWD;
   return tagMarks(shown.map((tag) => tag.name)).map((mark, k) => {
     const tag = shown[k];
-    const [at, hue] = [onScreen(tag.x), colour(state.tags.indexOf(tag))];
+    const at = onScreen(tag.x);
     const radius = (axis) => Math.min(SPREAD * (tag.sd?.[axis] ?? 0) * view.unit, view.width);
-    set(mark, { class: `tag moving ${hue}${tag.lost ? " lost" : ""}${tag.doubt.length ? " doubted" : ""}` });
+    const states = { lost: tag.lost, doubted: tag.doubt.length, picked: chosenTags.has(tag.name), faded: isFaded(tag) };
+    set(mark, { class: ["tag moving", hueOf(tag.name), ...Object.keys(states).filter((word) => states[word])].join(" ") });
     set(mark.firstChild, { rx: radius(0), ry: radius(1) });
     moveTo(mark, at);
-    return { at, key: `tag ${tag.name}`, text: shorten(tag.name, 20) + (tag.doubt.length ? " ?" : ""), kind: hue, places: beside(at) };
+    const text = isFaded(tag) ? "" : shorten(tag.name, 20) + (tag.doubt.length ? " ?" : "");
+    return { at, key: `tag ${tag.name}`, text, kind: hueOf(tag.name), places: beside(at, crowded && !states.picked) };
   });
 }
 
 // Older pieces are fainter.
 function trail(points, kind) {
+  if (!points.some(Boolean)) return [];
   const length = Math.ceil(points.length / TRAIL_PIECES);
   return Array.from({ length: TRAIL_PIECES }, (_, k) => {
     const d = path(points.slice(k * length, (k + 1) * length + 1));
@@ -113,16 +129,17 @@ function trail(points, kind) {
 }
 
 export function drawMap(state, history) {
-  root.classList.toggle("hidden", !state.map);
+  byId("site").hidden = !state.map;
   if (!state.map) return;
-  const recent = history.filter((sample, k) => sample.time > state.time - TRAIL_SECONDS || k > history.length - 10);
+  byId("map-key").replaceChildren(...mapKey(state).filter(Boolean));
+  const lately = (seconds, atLeast) => history.filter((sample, k) => sample.time > state.time - seconds || k >= history.length - atLeast);
   const pointOf = (sample, field, k) => {
     const { name, x, discovered } = state.tags[k];
     if (!discovered) return sample[field].slice(k * x.length, (k + 1) * x.length);
     return field === "x" ? sample.tags?.[name] : null;
   };
   const pathOf = (samples, field, k) => samples.map((sample) => pointOf(sample, field, k));
-  const everywhere = state.tags.flatMap((_, k) => [pathOf(history, "x", k), pathOf(history, "truth", k)]);
+  const everywhere = () => state.tags.flatMap((_, k) => [pathOf(history, "x", k), pathOf(history, "truth", k)]);
   const view = fit(extent(state.map, everywhere), root.clientWidth);
   const floor = chooseFloor(state);
   const onScreen = (p) => (isPoint(p) ? [view.x(p[0]), view.y(p[1])] : null);
@@ -130,21 +147,27 @@ export function drawMap(state, history) {
   const shown = state.tags.filter((tag) => isPoint(tag.x) && floor.hasTag(tag));
   drawGround(state.map, view);
 
+  const crowded = shown.length > CROWD;
+  const whole = lately(TRAIL_SECONDS, 10);
+  const brief = crowded ? lately(CROWDED_TRAIL_SECONDS, 2) : whole;
+  root.classList.toggle("crowded", crowded);
   trails.replaceChildren(
-    ...shown.map((tag) => state.tags.indexOf(tag)).flatMap((k) => [
-      ...trail(pathOf(recent, "truth", k).map(onFloor), "reference"),
-      ...trail(pathOf(recent, "x", k).map(onFloor), `curve ${colour(k)}`),
-    ]),
+    ...shown.filter((tag) => !isFaded(tag)).flatMap((tag) => {
+      const k = state.tags.indexOf(tag);
+      const recent = chosenTags.has(tag.name) ? whole : brief;
+      return [...trail(pathOf(recent, "truth", k).map(onFloor), "reference"), ...trail(pathOf(recent, "x", k).map(onFloor), `curve ${hueOf(tag.name)}`)];
+    }),
   );
   const told = state.tags.filter((tag) => onFloor(tag.truth));
   truthMarks(told.map((tag) => tag.name)).forEach((mark, k) => moveTo(mark, onScreen(told[k].truth)));
-  const [ofTags, ofSensors] = [drawTags(state, shown, view, onScreen), drawSensors(state, floor, onScreen)];
-  const wanted = [...ofTags, ...drawZones(floor.zones, shown, onScreen), ...ofSensors].filter((label) => label.text);
+  const [ofTags, ofSensors] = [drawTags(shown, view, onScreen), drawSensors(state, floor, onScreen)];
+  const landmarks = [...drawZones(floor.zones, shown, onScreen), ...ofSensors];
+  const wanted = (crowded && !chosenTags.size ? [...landmarks, ...ofTags] : [...ofTags, ...landmarks]).filter((label) => label.text);
   const frame = [MARGIN.left, 0, view.width, view.height - MARGIN.bottom];
   drawLabels(wanted, [...ofTags, ...ofSensors].map((mark) => mark.at), frame);
 }
 
-export const mapKey = (state) => [
+const mapKey = (state) => [
   keyEntry("estimate", svg("circle", { class: "estimate c0", r: 6 })),
   state.tags.some((tag) => tag.sd) && keyEntry("95% region", svg("circle", { class: "spread c0", r: 7 })),
   state.tags.some((tag) => isPoint(tag.truth)) && keyEntry("truth", svg("path", { class: "truth", d: CROSS })),

@@ -1,18 +1,31 @@
-import { byId } from "../draw.js";
-import { drawFindings } from "./findings.js";
-import { drawMap, mapKey } from "./map.js";
-import { drawSensors } from "./sensors.js";
-import { drawWhereabouts } from "./zones.js";
+import { drawFindings, concerns } from "./findings.js";
+import { followTags } from "./looks.js";
+import { drawMap } from "./map.js";
+import { drawReceivers, drawSensorFaults, drawSensors, sensorCondition } from "./sensors.js";
+import { drawTeaching } from "./teaching.js";
+import { drawWhereabouts } from "./whereabouts.js";
+
+function condition(state, node) {
+  if (state.behind.includes(node)) return ["behind", "warn"];
+  const [word, mood] = sensorCondition(state, node);
+  return mood === "bad" ? ["sensor down", "warn"] : mood === "warn" && [word, mood];
+}
 
 export default {
   draw(state, samples) {
-    byId("map-key").replaceChildren(...(state.map ? mapKey(state).filter(Boolean) : []));
-    drawMap(state, samples);
-    drawWhereabouts(state);
+    document.body.classList.toggle("home", state.home);
+    followTags(state.tags);
     drawFindings(state);
+    drawWhereabouts(state);
+    drawReceivers(state);
+    drawTeaching(state);
+    drawMap(state, samples);
     drawSensors(state);
-    byId("site").hidden = !state.map && !byId("findings").children.length;
+    drawSensorFaults(state);
   },
-  condition: (state, node) => state.suspects.includes(node) && ["suspect", "warn"],
-  replacesDecisions: (state) => Boolean(state.map),
+  concerns,
+  condition,
+  allWell: (state) => state.home && `${Object.keys(state.nodes).length} receivers, none down`,
+  replacesDecisions: (state) => Boolean(state.map || state.rooms),
+  hidesDetails: (state) => state.home,
 };

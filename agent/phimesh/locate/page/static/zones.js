@@ -1,9 +1,8 @@
-// The zones of one floor, the buttons that choose it, and the list of who is where.
+// The zones of one floor, and the buttons that choose it.
 
-import { byId, colour, html, keyed, known, path, set, shorten, svg, write } from "../draw.js";
+import { byId, html, keyed, known, path, set, shorten, svg, write } from "../draw.js";
 
 const LABEL_STEPS = 7;
-const DAY_SECONDS = 86400;
 
 let chosen = null;
 
@@ -70,28 +69,4 @@ export function zoneDrawer(layer) {
       set(outline, { d: `${path(corners)}Z`, class: tags.some((tag) => tag.zone === name) ? "zone occupied" : "zone" });
       return { key: `zone ${name}`, text: shorten(name, 18), kind: "of-zone muted", places: within(corners) };
     });
-}
-
-function since(seconds) {
-  const day = seconds > DAY_SECONDS / 2 ? { month: "short", day: "numeric" } : {};
-  return new Date(Date.now() - 1000 * seconds).toLocaleString([], { ...day, hour: "numeric", minute: "2-digit" });
-}
-
-const rows = keyed(byId("whereabouts-rows"), (name) =>
-  html("tr", {}, html("th", { scope: "row" }, name || "Target"), html("td"), html("td", { class: "number wide" }), html("td")),
-);
-
-export function drawWhereabouts(state) {
-  const zoned = Boolean(state.map?.zones.length);
-  byId("whereabouts").hidden = !zoned;
-  const tags = zoned ? state.tags.filter((tag) => known(tag.zone_seconds)).sort((a, b) => a.away - b.away) : [];
-  byId("nobody").hidden = !zoned || tags.length > 0;
-  rows(tags.map((tag) => tag.name)).forEach((row, k) => {
-    const tag = tags[k];
-    const [who, where, sure, when] = row.children;
-    set(who, { class: colour(state.tags.indexOf(tag)) });
-    write(set(where, { class: tag.zone ? "" : "muted" }), tag.away ? "Away" : (tag.zone ?? "In no zone") + (tag.floor ? `, ${tag.floor}` : ""));
-    write(sure, tag.away ? "" : `${Math.round(100 * tag.zone_probability)}%`);
-    write(when, since(tag.zone_seconds));
-  });
 }
