@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 import tracemalloc
 
 import msgpack
@@ -104,6 +105,20 @@ def feed(monitor, first, stop, run):
             payload = monitor.record.scenario.codec.encode(state)
             monitor._on_message(f"phimesh/custom/{node}/state", payload, False)
         monitor._score()
+
+
+def test_nodes_are_not_down_because_the_monitor_was_held_up(monkeypatch):
+    now = 0.0
+    monkeypatch.setattr(time, "monotonic", lambda: now)
+    monitor = monitor_of("custom")
+    monitor._lateness.woke(now)
+    feed(monitor, 0, 2, 1)
+    now += 9
+    assert all(monitor.up().values())
+    for _ in range(6):
+        monitor._lateness.woke(now)
+        now += 0.25
+    assert not any(monitor.up().values())
 
 
 @pytest.mark.slow

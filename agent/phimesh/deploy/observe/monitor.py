@@ -12,6 +12,7 @@ from itertools import count
 from typing import Any
 
 from phimesh.deploy.observe.injected import InjectedFaults
+from phimesh.deploy.observe.lateness import Lateness
 from phimesh.deploy.observe.listener import without_overlap
 from phimesh.deploy.observe.members import Members
 from phimesh.deploy.observe.outages import OutageDetector
@@ -58,6 +59,7 @@ class Monitor:
         self._roster = self._members.roster
         self._outages = OutageDetector(scenario, self._injected, self._roster)
         self._leaving = False
+        self._lateness = Lateness(SCORE_SECONDS)
         self._latest: dict[str, tuple[State, float]] = {}
         self._last_heard: dict[str, int] = {}
         self._recorded_as: dict[str, int | None] = {}
@@ -84,8 +86,8 @@ class Monitor:
                 self._outages.lost_broker(self._latest)
 
     def up(self) -> dict[str, bool]:
-        limit = max(SILENT_SECONDS, 3 / self._scenario.spec.rate_hz)
         now = time.monotonic()
+        limit = max(SILENT_SECONDS, 3 / self._scenario.spec.rate_hz) + self._lateness.recent(now)
         return {
             node: self._roster.state(node) != "offline"
             and node in self._latest
@@ -105,6 +107,7 @@ class Monitor:
                 await asyncio.wait([link], timeout=SCORE_SECONDS)
                 if link.done():
                     link.result()
+                self._lateness.woke(time.monotonic())
                 self._score()
                 self._update_observers()
                 on_update()
