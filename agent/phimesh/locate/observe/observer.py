@@ -51,7 +51,7 @@ class SiteObserver(Observer):
     def begin(self, record: Record) -> None:
         self._record = record
         self._sensing = sensing_of(record)
-        self._stated_places = self._sensing.layout()["sensors"]
+        self._stated_places = self._sensing.layout().get("sensors", {})
         self._estimates = HeardEstimates(self._sensing, only_latest=self._beside_nodes)
         self._recording.begin(record.folder)
         wanted = self._recording.is_open or not self._beside_nodes
