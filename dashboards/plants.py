@@ -21,7 +21,12 @@ def panels() -> list[Panel]:
         )
         .span(12)
         .no_value("Only a plant has them"),
-        lines("Measured costs", "Each node's own.", PLAIN, by_node("phimesh_measured_cost"))
+        lines(
+            "Measured costs",
+            "The cost that each node last measured.",
+            PLAIN,
+            by_node("phimesh_measured_cost"),
+        )
         .span(12)
         .no_value("Only a plant has them"),
         timeline(

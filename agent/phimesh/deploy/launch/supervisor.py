@@ -169,6 +169,7 @@ class Supervisor:
             self._hear(node, status)
         for node, tally in report.tallies.items():
             self.tallies[node] = carried_on(self._past_lives.get(node), tally)
+            self.record.spending.follow(node, self.tallies[node])
 
     def _hear(self, node: str, status: Announcement) -> None:
         self._statuses[node] = status
