@@ -16,7 +16,7 @@ export const isDown = (state, name) => Object.hasOwn(state.sensors_down, name);
 
 export function concerns(state) {
   const down = Object.keys(state.sensors_down).length;
-  const all = Math.max(Object.keys(state.sensors).length, down);
+  const all = Math.max(Object.keys(state.sensors).length || Object.keys(state.nodes).length, down);
   const suspects = suspectsOf(state).length;
   return [
     state.behind.length > 0 && ["Cannot keep up", "bad"],
