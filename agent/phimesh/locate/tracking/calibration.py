@@ -22,9 +22,6 @@ class ReadingArrays(NamedTuple):
     """NaN for the sensors whose model is known, and None if all are."""
 
 
-Readings = ReadingArrays
-
-
 class Fit(NamedTuple):
     """Each corrected prediction less its reading, and how that changes."""
 

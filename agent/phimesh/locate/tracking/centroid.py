@@ -15,8 +15,9 @@ from phimesh.locate.tracking.site_fit import centroid_sd
 from phimesh.locate.tracking.track import Track
 
 # The centroid is a mean over this long, and counts as this many fixes a second. Both are what
-# suited recordings of Bluetooth.
-CENTROID_SECONDS = 2.5
+# suited recordings of Bluetooth, also when played backwards, faster and in parts. A longer mean
+# trails a tag that walks.
+CENTROID_SECONDS = 1.0
 CENTROID_HZ = 1.25
 
 

@@ -1,6 +1,7 @@
 """Takes new readings into the filters of many tracks at once."""
 
 import math
+import statistics
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from phimesh.engine.core.arrays import Array, dot
 from phimesh.locate.tracking.calibration import Calibration, Corrected
-from phimesh.locate.tracking.imm import ImmFilter
+from phimesh.locate.tracking.imm import ImmFilter, positions
 from phimesh.locate.tracking.setup import Measurement, Setup
 from phimesh.locate.tracking.stream import ReadingStream, as_arrays
 from phimesh.locate.tracking.track import Track
@@ -17,6 +18,8 @@ from phimesh.locate.tracking.track import Track
 # Under `huber`, a residual within this many standard deviations still counts in full. A threshold
 # that lies inside the noise would discount every reading, and leave the filter behind its target.
 HUBER_SIGMAS = 3.0
+# In dB: the slope of a signal in free space, times the distance.
+SIGNAL_SLOPE = 20 / math.log(10)
 
 
 class News(NamedTuple):
@@ -52,14 +55,18 @@ def _linearised(setup: Setup, batch: Sequence[News]) -> tuple[Array, Array]:
     """Rows of time, level, variance, share and slope; and the size of each residual."""
     streams = [stream for news in batch for stream, _ in news.readings]
     readings = [reading for news in batch for _, reading in news.readings]
-    expected = [news.track.motion.position(r.time) for news in batch for _, r in news.readings]
+    times = np.array([reading.time for reading in readings])
+    counts = [len(news.readings) for news in batch]
+    expected = positions([news.track.motion for news in batch], counts, times)
     corrections = [news.site.table_rows[s.row] for news in batch for s, _ in news.readings]
-    x = setup.omega.project(np.array(expected))
+    x = setup.omega.project(expected)
     corrected = Corrected.by(np.array(corrections), as_arrays(setup, streams, readings))
     residual, slope, _ = corrected.fit(setup, x)
+    if setup.priors.signal_strength:
+        slope = _flattened(slope, batch)
     sizes = abs(residual)
     table = np.empty((len(readings), 4 + setup.dimension))
-    table[:, 0] = [reading.time for reading in readings]
+    table[:, 0] = times
     table[:, 1] = dot(slope, x) - residual
     table[:, 2] = [news.track.variance(stream) for news in batch for stream, _ in news.readings]
     table[:, 3] = [stream.share for stream in streams]
@@ -71,6 +78,21 @@ def _linearised(setup: Setup, batch: Sequence[News]) -> tuple[Array, Array]:
     if not math.isfinite(table[:, 1].sum()):  # a user's model has failed
         table[~np.isfinite(table[:, 1])] = _nothing(setup.dimension)
     return table, sizes
+
+
+def _flattened(slope: Array, batch: Sequence[News]) -> Array:
+    """A signal's mean slope over where the tag may be, which is less than at its likeliest place.
+
+    At a distance d, and with the variance σ² in each coordinate, it is about d² / (d² + 2σ²) of
+    that. The whole slope would hold the filter on the wrong side of a receiver that is near.
+    """
+    spreads = [
+        statistics.fmean(news.track.motion.variances(reading.time))
+        for news in batch
+        for _, reading in news.readings
+    ]
+    flat: Array = slope / (1 + 2 * dot(slope, slope) * spreads / SIGNAL_SLOPE**2)[:, None]
+    return flat
 
 
 def _in_turns(table: Array, sizes: Array, counts: list[int]) -> Array:

@@ -28,6 +28,8 @@ from phimesh.engine.core.sets import Constraint
 
 # In m²/s³, from a tag at rest to one on a skater.
 ACCELERATIONS = (0.001, 0.03, 0.4, 3.0, 20.0, 200.0)
+# Signal strength is too coarse to show that a tag has set off, so none is taken to be at rest.
+WALKING_ACCELERATIONS = (0.01, 0.1, 0.4)
 # A target changes its way of moving about every 20 s.
 SWITCHES_PER_SECOND = 0.05
 # An outlier is as likely as a good reading that is three standard deviations off.
@@ -198,6 +200,16 @@ class ImmFilter:
             Motion(time, mean[:m], mean[m:], spread, q, self._any_q)
             for time, mean, spread, q in zip(times, means, spreads, qs, strict=True)
         ]
+
+
+def positions(motions: Sequence[Motion], counts: Sequence[int], times: Array) -> Array:
+    """`Motion.position` at many times, of which each motion has so many in turn."""
+    rows = np.array([[own.time, *own.x, *own.velocity] for own in motions]).repeat(counts, axis=0)
+    m = len(motions[0].x)
+    seconds = times - rows[:, 0]
+    if seconds.max() > COAST_SECONDS:
+        seconds = np.array([coasted(one) for one in seconds.tolist()])
+    return rows[:, 1 : 1 + m] + seconds[:, None] * rows[:, 1 + m :]
 
 
 def coasted(seconds: float) -> float:

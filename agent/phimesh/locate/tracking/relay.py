@@ -29,7 +29,7 @@ MAX_LONG_READINGS = 512
 # A neighbour's count of rounds may run a little ahead. A time beyond that is false.
 MAX_LEAD_SECONDS = 1.0
 MAX_MAGNITUDE = 1e15
-REMEMBERED_MESSAGES = 16
+REMEMBERED_MESSAGES = 4
 
 Row: TypeAlias = tuple[Any, ...]
 """A reading as it is sent: its time, sensor, tag and value, and then any tangent."""
@@ -52,38 +52,49 @@ class Relay:
         self._seen: set[Row] = set()  # the same rows, to pass over at one stroke
         self._outbox: dict[tuple[str, str], tuple[Row, int]] = {}
         self._news: list[Measurement] = []
-        self._said: deque[bytes] = deque(maxlen=REMEMBERED_MESSAGES)
+        self._exhausted: deque[bytes] = deque(maxlen=REMEMBERED_MESSAGES)  # they hold no news
+        self._message: bytes | None = None  # the last, while the outbox is as it was then
+        self._first_due = math.inf
+        self._repeats = REPEATS * setup.period
         self._sent = 0
         self._departures = 0
 
     def add(self, reading: Measurement) -> None:
         """Take a reading, unless it is no news or its tag is not followed."""
-        self._add(reading, reading[:4] + reading.tangent)
+        self._add(reading[:4] + reading.tangent)
 
-    def _add(self, reading: Measurement, row: Row) -> None:
-        key = row[1:3]
+    def _add(self, row: Row) -> None:
+        time, sensor, tag, value = row[:4]
+        key = sensor, tag
         before = self._newest.get(key)
-        if before is not None and reading.time <= before[0]:
+        if before is not None and time <= before[0]:
             return
-        if reading.tag in self._listed or self.register.hear(reading.tag, reading.time):
+        if tag in self._listed or self.register.hear(tag, time):
             self._seen.discard(before)
             self._seen.add(row)
             self._newest[key] = row
-            self._outbox[key] = row, self._sent + REPEATS * self._setup.period
-            self._news.append(reading)
+            due = self._sent + self._repeats
+            self._outbox[key] = row, due
+            self._message = None
+            if due < self._first_due:
+                self._first_due = due
+            self._news.append(Measurement(time, sensor, tag, value, row[4:]))
 
     def hear(self, payload: bytes, now: float) -> Calibration | None:
         """Take a neighbour's readings, and give its calibration if any. Or raise `ValueError`."""
-        if payload in self._said:  # from a node that shares this relay
+        if payload in self._exhausted:
             return None
         try:
             rows, site = _decode(payload, self._setup.dimension)
             calibration = None if site is None else _calibration(self._setup, *site)
         except (ValueError, TypeError, msgpack.UnpackException) as error:
             raise ValueError("it is not a list of readings") from error
-        for row in sorted(rows - self._seen):
+        unseen = sorted(rows - self._seen)
+        for row in unseen:
             if row[0] <= now + MAX_LEAD_SECONDS and self._can_use(row):
-                self._add(Measurement(row[0], row[1], row[2], row[3], row[4:]), row)
+                self._add(row)
+        if site is None and not (unseen and unseen[-1][0] > now):
+            self._exhausted.append(payload)
         return calibration
 
     def _can_use(self, row: Row) -> bool:
@@ -98,18 +109,28 @@ class Relay:
     def message(self, site: Calibration | None = None, again: bool = False) -> bytes | None:
         """`again` says that a node which shares this relay has had this round's message."""
         if not again:
-            self._outbox = {key: due for key, due in self._outbox.items() if due[1] > self._sent}
+            self._drop_sent()
             self._sent += 1
-        if not self._outbox and site is None:
-            return None
+        if site is not None:
+            return self._packed(_summary(self._setup, site))
+        if self._message is None and self._outbox:
+            self._message = self._packed(None)
+            if again:
+                self._exhausted.append(self._message)
+        return self._message
+
+    def _drop_sent(self) -> None:
+        if self._first_due <= self._sent:
+            self._outbox = {key: own for key, own in self._outbox.items() if own[1] > self._sent}
+            self._first_due = min([due for _, due in self._outbox.values()], default=math.inf)
+            self._message = None
+
+    def _packed(self, summary: list[Any] | None) -> bytes:
         rows = sorted([row for row, _ in self._outbox.values()])[-self._most :]
-        summary = site and _summary(self._setup, site)
         payload: bytes = msgpack.packb([rows, summary])
         while len(payload) > self.max_bytes and rows:
             rows = rows[len(rows) // 4 + 1 :]
             payload = msgpack.packb([rows, summary])
-        if again:
-            self._said.append(payload)
         return payload
 
     def follows(self, tag: str) -> bool:
@@ -123,6 +144,7 @@ class Relay:
             self._newest = {key: row for key, row in self._newest.items() if self.follows(key[1])}
             self._outbox = {key: due for key, due in self._outbox.items() if self.follows(key[1])}
             self._seen = set(self._newest.values())
+            self._message = None
             self._news = [reading for reading in self._news if self.follows(reading.tag)]
 
     def drain(self) -> list[Measurement]:
@@ -155,8 +177,9 @@ def _summary(setup: Setup, site: Calibration) -> list[Any]:
     return [int(site.frames.max()), site.misfit, site.scale, site.common, own]
 
 
+@lru_cache(maxsize=16)
 def _calibration(
-    setup: Setup, frames: int, misfit: float, scale: float, common: float, own: list[Any]
+    setup: Setup, frames: int, misfit: float, scale: float, common: float, own: tuple[Row, ...]
 ) -> Calibration:
     if not (math.hypot(frames, misfit, common) < MAX_MAGNITUDE and misfit >= 1 and abs(scale) < 10):
         raise ValueError(frames)

@@ -10,7 +10,7 @@ import numpy as np
 
 from phimesh.engine.core.arrays import Array, Integers
 from phimesh.engine.core.sets import Constraint
-from phimesh.locate.tracking.imm import ACCELERATIONS
+from phimesh.locate.tracking.imm import ACCELERATIONS, WALKING_ACCELERATIONS
 
 
 class Measurement(NamedTuple):
@@ -93,7 +93,8 @@ class Setup:
         """One for each member of the filter."""
         if self.acceleration:
             return [self.acceleration]
-        return [q * self.length**2 for q in ACCELERATIONS if q <= self.priors.nimblest]
+        ladder = WALKING_ACCELERATIONS if self.priors.signal_strength else ACCELERATIONS
+        return [q * self.length**2 for q in ladder if q <= self.priors.nimblest]
 
     @cached_property
     def precision_of_omega(self) -> Array:
