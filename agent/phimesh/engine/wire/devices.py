@@ -1,12 +1,13 @@
 """What real sensors publish, turned into numbers."""
 
+import contextlib
 import json
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from phimesh.engine.core.messages import Refused
@@ -58,7 +59,7 @@ class Device:
     template: "Device | None" = None
     """Where tags are discovered, the same with `ANY_TAG` for the name."""
 
-    @property
+    @cached_property
     def spellings(self) -> list[str]:
         return [topic for topic in (self.topic, self.alias) if topic]
 
@@ -174,6 +175,8 @@ def _parse(payload: bytes) -> Any:
 
 def _parsed(payload: bytes) -> Any:
     text = payload.decode("utf-8-sig", "replace").strip(" \t\r\n\0")
+    with contextlib.suppress(ValueError, RecursionError):
+        return json.loads(text)
     try:
         return json.loads(_BARE_NAN.sub("NaN", text))
     except (ValueError, RecursionError):

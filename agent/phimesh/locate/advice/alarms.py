@@ -12,6 +12,7 @@ LASTING_SECONDS = 5.0
 QUIET_SECONDS = 60.0
 # A room needs no fixed position.
 _OF_POSITION = "too_few_sensors", "ambiguous"
+_BEHIND = "it cannot keep up, and drops readings that are too old."
 
 
 class Alarms:
@@ -33,7 +34,7 @@ class Alarms:
             return
         self._since = {}  # it brings other doubts with it, and the sensors are not to blame
         if self._may_say("behind", estimate.time):
-            log.warning("node %s is behind: %s. %s", self._node, DOUBTS["behind"], BEHIND_CURE)
+            log.warning("node %s is behind: %s %s", self._node, _BEHIND, BEHIND_CURE)
 
     def _tell_of_sensor(self, estimate: Estimate) -> None:
         time = estimate.time

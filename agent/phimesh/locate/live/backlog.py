@@ -4,12 +4,15 @@ The node's own heartbeats come back through the same queue, in order. So a messa
 a heartbeat is overdue has waited at least as long as that one has.
 """
 
+import math
+
 from phimesh.engine.protocol.attachment import Mount
 from phimesh.engine.protocol.liveness import SHORTEST_BEAT_SECONDS
 
-# Once a heartbeat is this overdue, more are sent. They measure the queue more finely, and show up
-# a heartbeat that was only lost.
+# Once a heartbeat is this overdue, one more is sent about each second. That measures the queue more
+# finely, and shows up a heartbeat that was only lost.
 OVERDUE_SECONDS = 0.1
+PROBE_SECONDS = 0.9
 # A running agent has a chore in each shortest beat. This much more of nothing is a standstill.
 STANDSTILL_SECONDS = 0.25
 
@@ -20,7 +23,8 @@ class Backlog:
         self._clock = agent.host.clock.now
         self._active_at: float | None = None
         self._standstill = 0.0
-        self._resumed_at = 0.0
+        self._resumed_at = -math.inf
+        self._probed_at = -math.inf
         self._worst = 0.0
         self._overdue = False
 
@@ -51,9 +55,10 @@ class Backlog:
         return least, least
 
     def on_chore(self) -> None:
-        self._note_activity()
-        if self._overdue:
+        now = self._note_activity()
+        if self._overdue and now > max(self._probed_at, self._resumed_at) + PROBE_SECONDS:
             self._overdue = False
+            self._probed_at = now
             self._agent.announce()
 
     def _note_activity(self) -> float:

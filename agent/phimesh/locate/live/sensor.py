@@ -86,13 +86,13 @@ class LiveSensor:
         self._warn_after = FIRST_WARNING_SECONDS
         self._warned_at = -math.inf
 
-    def drops_if_too_old(self, waited: float) -> bool:
-        """A message that has waited for so long is not even read, which lets a queue drain."""
-        if waited <= self._patience:
-            return False
+    def is_too_old(self, waited: float) -> bool:
+        """Whether a message that has waited for so long is not worth reading."""
+        return waited > self._patience
+
+    def drop_as_old(self) -> None:
         self.outcomes["too_old"] += 1
         self._rejected = "its readings have waited too long, as the node cannot keep up", b""
-        return True
 
     def receive(
         self, topic: str, payload: bytes, retained: bool, x: Array | None, queued: float = 0.0
