@@ -169,7 +169,7 @@ class Estimate(Decision):
         fields |= super().to_json()
         if not self._is_tracked:
             return {**fields, **self.details}
-        if not self.x.size:
+        if self.sd is not None and not self.sd.size:  # it has a zone, and no position
             del fields["x"]
         fields |= self._trust()
         if self.tag is None and self.sensor:
