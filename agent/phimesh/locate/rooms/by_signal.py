@@ -28,9 +28,11 @@ LEAVING = 0.01
 LEAVING_UNTAUGHT = 0.003
 FADING_SECONDS = 7.0
 # A tag that goes back and forth between two rooms may lie in their doorway. These are the odds
-# that it takes to enter a room, to go back, and to go back again, within so many seconds.
+# that it takes to enter a room, to go back, and to go back again, each within so many seconds.
 ODDS = (1.0, 1.3, 8.0)
 DOORWAY_SECONDS = 300.0
+# And to go back where the plan's stays show that it has not even moved.
+ODDS_AT_REST = 100.0
 # A longer silence counts as this long, by when little is left of a belief.
 LONGEST_STEP_SECONDS = 30.0
 # The tag's strength and the receivers' health are looked into this often.
@@ -50,7 +52,9 @@ class _Follower:
     levels: Levels
     belief: Array
     visited: list[str | None] = field(default_factory=list)
-    """The latest three rooms, with the present one last."""
+    """The present room, after the one before it."""
+    returns: int = 0
+    """How often in a row it has gone back to the room before."""
     strength: Strength = field(default_factory=Strength)
     changed_at: float = -math.inf
     weighed_at: float = -math.inf
@@ -89,7 +93,7 @@ class BySignal:
             belief = np.array([known.get(room, 0.0) for room in self.rooms]) + 1e-9
             own.belief = belief / belief.sum()
             own.strength = Strength()
-            if own.visited and own.visited[-1] not in self.rooms:
+            if not set(own.visited) <= set(self.rooms):
                 own.visited = []
 
     def moment(self, tag: str) -> Moment | None:
@@ -147,9 +151,9 @@ class BySignal:
         weight = min(seconds, math.sqrt(min(seconds, own.levels.gap + 1)))
         evidence = self._evidence_of(tag, own, levels)
         belief = _later(own.belief, seconds, self._evidence.taught_share)
-        belief *= np.exp(weight * (evidence - evidence.max()))
+        belief *= np.exp(np.maximum(weight * (evidence - evidence.max()), -100.0))
         own.belief = belief / belief.sum()
-        room = self._choose(own, now)
+        room = self._choose(tag, own, now)
         spot = self.on_plan.spot(tag, room) if self.on_plan else None
         return Verdict(self.rooms[room], own.belief.item(room), spot)
 
@@ -179,15 +183,23 @@ class BySignal:
             surprise = np.maximum(surprise, by_lessons)
         self.outages.weigh(silent, surprise, seconds)
 
-    def _choose(self, own: _Follower, now: float) -> int:
+    def _choose(self, tag: str, own: _Follower, now: float) -> int:
         best = int(own.belief.argmax())
+        goes_back = own.visited[:-1] == [self.rooms[best]]
+        returns = own.returns + 1 if goes_back and now < own.changed_at + DOORWAY_SECONDS else 0
+        odds = ODDS[min(returns, len(ODDS) - 1)]
+        if (
+            returns
+            and self.on_plan
+            and self.on_plan.has_rested(tag, own.changed_at - FADING_SECONDS)
+        ):
+            odds = ODDS_AT_REST
         if own.visited:
             present = self.rooms.index(own.visited[-1])
-            recent = own.visited if now < own.changed_at + DOORWAY_SECONDS else []
-            odds = ODDS[_returns(recent, self.rooms[best])]
             if own.belief[best] <= odds * own.belief[present]:
                 return present
-        own.visited = [*own.visited[-2:], self.rooms[best]]
+        own.visited = [*own.visited[-1:], self.rooms[best]]
+        own.returns = returns
         own.changed_at = now
         return best
 
@@ -198,10 +210,3 @@ def _later(belief: Array, seconds: float, taught_share: float) -> Array:
     left = seconds * (taught_share * LEAVING + (1 - taught_share) * LEAVING_UNTAUGHT)
     moved = belief * (1 - left) + (1 - belief) * left / max(len(belief) - 1, 1)
     return np.asarray(moved ** math.exp(-(1 - taught_share) * seconds / FADING_SECONDS))
-
-
-def _returns(visited: Sequence[str | None], room: str | None) -> int:
-    """How often in a row the tag would have gone back, if it entered this room now."""
-    if len(visited) < 2 or visited[-2] != room:
-        return 0
-    return 2 if len(visited) == 3 and visited[0] == visited[2] else 1

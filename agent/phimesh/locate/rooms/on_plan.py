@@ -92,6 +92,12 @@ class OnPlan:
         """The probability of each zone, and last that of none."""
         return self._plan.by_zone(self._tags[tag].cells)
 
+    def has_rested(self, tag: str, since: float) -> bool:
+        """Whether it has most likely not moved since then."""
+        stays = self._tags[tag].stays
+        resting = (stays.began <= since) & (stays.memories > WANDERING)
+        return bool(stays.weights @ resting > 0.5)
+
     def spot(self, tag: str, zone: int) -> Spot:
         """The mean within the zone, so that a map agrees with it, and the spread about that."""
         plan = self._plan

@@ -12,11 +12,11 @@ from phimesh.engine.core.arrays import Array
 from phimesh.engine.errors import InputError, listed
 from phimesh.engine.field_types import MAX_NAME_LENGTH
 from phimesh.engine.inputs.names import Spellings
-from phimesh.engine.inputs.table import BLANKS, NO_TIME, NoHeader, Table
+from phimesh.engine.inputs.table import NO_TIME, NoHeader, Table
 from phimesh.locate.rooms.keys import MAX_ZONES
 from phimesh.locate.rooms.levels import Levels
 from phimesh.locate.sensors.readings import Limits
-from phimesh.locate.tables.sensor_file import SensorRow
+from phimesh.locate.tables.sensor_file import SensorRow, zone_in
 
 # A room with fewer seconds than this is poorly known, or is a slip of the pen.
 FEW_MOMENTS = 5
@@ -44,7 +44,7 @@ def read_lessons(
     walks = defaultdict[tuple[str, str], list[tuple[float, int, float]]](list)
     strangers: dict[str, int] = {}
     for row, sensor, cell in _cells(table, sensors):
-        zone = _zone(table, row)
+        zone = zone_in(table, row[table.columns["zone"]])
         if (name := sensors.find(sensor)) is None:
             strangers.setdefault(sensor[:MAX_NAME_LENGTH], table.line)
             continue
@@ -96,14 +96,6 @@ def _cells(table: Table, sensors: Spellings) -> Iterator[tuple[list[str], str, s
         return ((row, table.name(row[at["sensor"]]), row[at["value"]]) for row in table)
     wide = [(k, heading) for k, heading in enumerate(table.headings) if sensors.find(heading)]
     return ((row, heading, row[k]) for row in table for k, heading in wide)
-
-
-def _zone(table: Table, row: list[str]) -> str | None:
-    """None for a reading with no label."""
-    zone = table.name(row[table.columns["zone"]])
-    if len(zone) > MAX_NAME_LENGTH:
-        raise table.error(f"a zone's name may have {MAX_NAME_LENGTH} characters. Shorten it.")
-    return None if zone.lower() in BLANKS else zone
 
 
 def _moments(

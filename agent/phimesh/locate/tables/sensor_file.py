@@ -13,6 +13,7 @@ import numpy as np
 from phimesh.engine.core.arrays import Array
 from phimesh.engine.errors import InputError
 from phimesh.engine.field_types import MAX_NAME_LENGTH
+from phimesh.engine.inputs.names import is_legible
 from phimesh.engine.inputs.table import BLANKS, NoHeader, Table
 
 OVERRIDES = ("topic", "field", "scale", "offset")
@@ -93,7 +94,7 @@ def read_sensors(
             _overrides(table, cells),
             _typed(table, row) if layout == "any" else {},
             _position_sd(table, cells.get("position_sd")),
-            _zone(table, cells.get("zone")),
+            zone_in(table, cells.get("zone")),
         )
     if not rows:
         raise InputError(f"{path}: there are no sensors. Add a row for each.")
@@ -150,11 +151,17 @@ def _position_sd(table: Table, cell: str | None) -> float | None:
     return sd
 
 
-def _zone(table: Table, cell: str | None) -> str | None:
+def zone_in(table: Table, cell: str | None) -> str | None:
+    """None for a blank cell."""
     zone = table.name(cell or "")
-    if len(zone) > MAX_NAME_LENGTH:
-        raise table.error(f"a zone's name may have {MAX_NAME_LENGTH} characters. Shorten it.")
-    return None if zone.lower() in BLANKS else zone
+    if zone.lower() in BLANKS:
+        return None
+    if len(zone) > MAX_NAME_LENGTH or not is_legible(zone):
+        raise table.error(
+            f"the zone is {zone[:MAX_NAME_LENGTH]!r}. Write one line of plain text, of up to "
+            f"{MAX_NAME_LENGTH} characters."
+        )
+    return zone
 
 
 def unread_columns(path: Path, read: Collection[str]) -> Iterator[str]:
