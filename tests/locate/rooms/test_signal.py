@@ -10,7 +10,7 @@ from phimesh.locate.rooms.radio_map import SHARED, RadioMap, posterior
 from phimesh.locate.rooms.stays import Stay, Stays
 from phimesh.locate.tracking.setup import Measurement
 from tests.building import load_built
-from tests.locate.rooms.houses import KINDS, House
+from tests.locate.rooms.houses import House, mean_figures
 
 
 def test_a_stay_lasts_through_noise_and_ends_with_a_move():
@@ -39,7 +39,11 @@ def test_a_receiver_misses_a_tag_only_while_others_hear_it():
 @pytest.fixture
 def home():
     options = load_built("home").config.setting.options
-    return RadioMap(options["setup"], options["layout"].plan), options["layout"].plan, options["setup"]
+    return (
+        RadioMap(options["setup"], options["layout"].plan),
+        options["layout"].plan,
+        options["setup"],
+    )
 
 
 def test_the_level_the_walls_and_a_loud_receiver_are_learnt_from_stays_in_unknown_places(home):
@@ -71,19 +75,21 @@ def test_silence_is_evidence_where_one_receiver_hears_a_tag(home):
     assert office(missed=0) < 0.7 and office(missed=10) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "kind",
+    ("kind", "knows", "least_right", "most_changes"),
     [
-        pytest.param("loud", marks=pytest.mark.slow),
-        *(
-            pytest.param(k, marks=pytest.mark.long)
-            for k in ("sound", "floors", "near", "unplugged")
-        ),
+        ("sound", "lessons", 0.94, 1.8),
+        ("sound", "plan", 0.92, 2.1),
+        ("loud", "plan", 0.9, 1.8),
+        ("sparse", "lessons", 0.84, 2.0),
+        ("unplugged", "lessons", 0.84, 2.6),
     ],
 )
-def test_it_beats_the_loudest_receiver(tmp_path, kind):
-    figures = House(1, 450, **KINDS[kind]).figures(tmp_path)
-    assert figures["right"] > max(figures["loudest right"], 0.75)
+def test_it_beats_the_loudest_receiver_in_drawn_houses(kind, knows, least_right, most_changes):
+    figures = mean_figures(kind, knows, (1, 2), 450)
+    assert figures["right"] > max(figures["loudest right"], least_right)
+    assert figures["changes"] < most_changes
 
 
 @pytest.mark.slow
