@@ -1,6 +1,7 @@
 """`phimesh compose --broker`: the service, on a broker that is no part of its project."""
 
 import json
+import shlex
 import sys
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from phimesh.deploy.launch.private_broker import free_port
 from tests.containers.shell import ROOT, run
 from tests.containers.stack import Stack
-from tests.live import Spy, until
+from tests.live import Spy, blocks, until
 from tests.locate.rooms.phones import carrying, events
 from tests.pages import ask
 
@@ -49,10 +50,14 @@ def test_the_service_follows_a_phone_reloads_and_keeps_its_state(images, broker,
             assert ask(stack.page)[1]["tags"][0]["zone"] == "Kitchen"
             file = stack.folder / "scenario/scenario.toml"
             file.write_text(file.read_text().replace('name = "Kitchen"', 'name = "Galley"'))
-            stack.compose("kill", "--signal=HUP", "phimesh")
+            reload = blocks("service.md", "sh")[-1].removeprefix("docker compose exec")
+            stack.compose("exec", "-T", *shlex.split(reload))
             until(lambda: ("phone:kim", "enter", "Galley") in events(spy))
         stack.wait_until_healthy(*stack.services)
-        stack.compose("restart", "phimesh")
+        # It still restarts by itself, which it would not after `docker compose kill --signal HUP`.
+        stack.inside("phimesh", "sh", "-c", "kill -TERM 1")
+        until(lambda: stack.inspect("phimesh")["RestartCount"] == 1)
+        until(lambda: stack.inspect("phimesh")["State"]["Status"] == "running")
         state = stack.inside("phimesh", "python", "-c", "print(open('/state/state.json').read())")
         assert "phone:kim" in json.loads(state)["nodes"]["Office"]["tags"]
         assert any(topic.startswith("homeassistant/") for topic in list(spy.messages))

@@ -7,7 +7,7 @@ from tests.pages import ask
 def test_a_users_locked_testbed_builds_logs_in_and_tracks(users_project):
     with users_project.result().running() as stack:
         secrets = stack.folder / "secrets"
-        stack.inside("monitor", "python", "-c", "import phimesh.installed")
+        stack.inside("monitor", "python", "-c", "import phimesh.installed, own_package")
         stack.wait_for("count(abs(phimesh_decision - 7) < 0.5) == 3")
         assert stack.values('up{job="agents"}').keys() == set(NODES)
         assert stack.values("phimesh_phi").keys() == set(NODES)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import zipfile
 
 from tests.containers.shell import ROOT, run
 from tests.containers.stack import Stack
@@ -23,6 +24,22 @@ def cost(node, t, x): return float((x[0] - PLACE) ** 2)
 def optimum(t): return [PLACE]
 """
 
+WHEEL = {
+    "own_package.py": "",
+    "own_package-1.dist-info/METADATA": "Metadata-Version: 2.1\nName: own-package\nVersion: 1\n",
+    "own_package-1.dist-info/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\n",
+    "own_package-1.dist-info/RECORD": "",
+}
+
+
+def add_package(out):
+    """One that is on no index, in the way that `phimesh compose` advises."""
+    (out / "wheels").mkdir()
+    with zipfile.ZipFile(out / "wheels/own_package-1-py3-none-any.whl", "w") as wheel:
+        for name, text in WHEEL.items():
+            wheel.writestr(name, text)
+    (out / ".env").write_text('PHIMESH_EXTRA_PACKAGES="own-package==1"\n')
+
 
 def build(images, folder):
     site, out = folder / "site", folder / "out"
@@ -37,6 +54,7 @@ def build(images, folder):
         env=os.environ | {"PYTHONPATH": str(site)},
         umask=0o077,
     )
+    add_package(out)
     stack = Stack(out, images, folder)
     stack.compose("build", "monitor")
     return stack

@@ -34,7 +34,7 @@ async def main(folder, port):
         print(json.dumps(fields | {"attributes": new and new.attributes}, default=str), flush=True)
 
     hass.bus.async_listen("state_changed", tell)
-    for name in "homeassistant", "mqtt", "automation":
+    for name in "homeassistant", "mqtt", "automation", "zone", "person":
         assert await async_setup_component(hass, name, keys), name
     if not hass.config_entries.async_entries("mqtt"):
         flow = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
