@@ -14,14 +14,14 @@ GRAPHS = [
 HOMES = {str(k): np.array([5 * np.sin(1.7 * k), 5 * np.cos(2.9 * k)]) for k in range(64)}
 
 HALVES = [[1, 2, 3, 4], [5, 6, 7, 8]]
-# Faults, and the most that `worst` may be under them.
+# Faults, and the mean of `worst` under them, as docs/faults.md has it.
 CASES: dict[str, tuple[list[dict[str, Any]], float]] = {
-    "no faults": ([], 0.28),
-    "30% loss": ([{"kind": "loss", "probability": 0.3}], 0.35),
-    "50% loss": ([{"kind": "loss", "probability": 0.5}], 0.45),
-    "a dead node": ([{"kind": "crash", "nodes": [3], "start": 1000}], 0.50),
-    "a dead link": ([{"kind": "loss", "probability": 1, "links": [[3, 4]], "start": 1000}], 0.50),
-    "a partition": ([{"kind": "partition", "groups": HALVES, "start": 3000, "stop": 4000}], 0.28),
+    "no faults": ([], 0.20),
+    "30% loss": ([{"kind": "loss", "probability": 0.3}], 0.25),
+    "50% loss": ([{"kind": "loss", "probability": 0.5}], 0.32),
+    "a dead node": ([{"kind": "crash", "nodes": [3], "start": 1000}], 0.25),
+    "a dead link": ([{"kind": "loss", "probability": 1, "links": [[3, 4]], "start": 1000}], 0.30),
+    "a partition": ([{"kind": "partition", "groups": HALVES, "start": 3000, "stop": 4000}], 0.19),
     "all at once": (
         [
             {"kind": "loss", "probability": 0.2, "burst": 5},
@@ -30,7 +30,7 @@ CASES: dict[str, tuple[list[dict[str, Any]], float]] = {
             {"kind": "crash", "nodes": [2], "start": 500, "stop": 900},
             {"kind": "crash", "nodes": [6, 7], "start": 2000, "stop": 2100},
         ],
-        0.6,
+        0.42,
     ),
 }
 
@@ -50,6 +50,17 @@ def scenario(**keys: Any) -> phimesh.Scenario:
             **keys,
         }
     )
+
+
+def costs(node: str, t: int, x: Array) -> Array:
+    away = x - HOMES[node]
+    return np.asarray((away * away).sum(axis=1) / 2)
+
+
+def simulate(**keys: Any) -> phimesh.Result:
+    """With the cost on arrays, which is quicker."""
+    problem = {"kind": "python", "cost": costs, "dimension": 2, "batched": True, "objective": False}
+    return phimesh.simulate(scenario(problem=problem, **keys))
 
 
 def worst_and_bias(result: phimesh.Result) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from phimesh.cli import options, verdicts, view
 from phimesh.engine.errors import ExpectationError
 from phimesh.lab.experiments.chaos import findings
 from phimesh.lab.experiments.chaos.attempt import Schedule
-from phimesh.lab.experiments.chaos.search import MAX_FIRST_SEED, MAX_SEEDS, Search
+from phimesh.lab.experiments.chaos.search import MAX_FIRST_SEED, MAX_SEEDS, ChaosSearch
 from phimesh.lab.experiments.cluster import workers_at
 
 MAX_SHOWN = 20
@@ -43,7 +43,7 @@ def chaos(
     scheduler: str | None,
 ) -> None:
     """Look for faults that break a scenario, and shrink those that do."""
-    search = Search(options.read_scenario(source, assignments), seeds, first_seed)
+    search = ChaosSearch(options.read_scenario(source, assignments), seeds, first_seed)
     verdicts.advise(search.scenario)
     with workers_at(scheduler) as workers:
         folder = options.held(out, f"{search.scenario.spec.name}-chaos")
@@ -80,9 +80,8 @@ def _announce(schedule: Schedule) -> None:
 def _show(folder: Path, schedule: Schedule) -> None:
     drawn = len(schedule.faults)
     left = len(schedule.shrunk)
-    click.echo(
-        f"Seed {schedule.seed}, with {drawn} drawn fault{'s' * (drawn > 1)} shrunk to {left}:"
-    )
+    faults = "1 drawn fault" if drawn == 1 else f"{drawn} drawn faults"
+    click.echo(f"Seed {schedule.seed}, with {faults} shrunk to {left}:")
     for words in [*map(findings.fault_in_words, schedule.shrunk)] or [findings.NO_FAULT]:
         click.echo(f"  fault   {words}")
     for key, found in schedule.failures.items():

@@ -35,7 +35,7 @@ def paper(out: Path, force: bool, quick: bool) -> None:
         "Xiong, Li, You and Wu, “Distributed Online Optimization in Time-Varying Unbalanced "
         "Networks without Explicit Subgradients”. The last three figures are phimesh's own.",
         plates(outcomes),
-        notes=["This is the quick version, with fewer trials and rounds."] * quick,
+        notes=["This is the quick version, with fewer trials and rounds."] if quick else [],
         tables={heading: [row] for heading, row in found.items()},
     )
     click.echo(f"Report: {page.write(out)}\nFigures: {out / 'figures'}")

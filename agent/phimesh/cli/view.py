@@ -86,7 +86,9 @@ def trial_progress(unit: str = "trials") -> Iterator[Callable[..., bool]]:
 
     def progress(done: int, total: int, what: str = "") -> bool:
         spent = timedelta(seconds=round(time.monotonic() - started))
-        words = f"{what and what + ': '}{done:,} of {total:,} {unit}, {spent}"
+        words = f"{done:,} of {total:,} {unit}, {spent}"
+        if what:
+            words = f"{what}: {words}"
         show(lambda: words, lambda: _bar(done, total, words))
         return not interrupted.is_set()
 

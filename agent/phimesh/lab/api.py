@@ -15,7 +15,7 @@ from phimesh.engine.scenario.model import RawScenario
 from phimesh.lab.advice.warnings import advice
 from phimesh.lab.experiments.chaos.attempt import Schedule
 from phimesh.lab.experiments.chaos.findings import write_findings
-from phimesh.lab.experiments.chaos.search import Search
+from phimesh.lab.experiments.chaos.search import ChaosSearch
 from phimesh.lab.experiments.cluster import workers_at
 from phimesh.lab.experiments.naming import Names
 from phimesh.lab.experiments.sweep import Progress, Sweep
@@ -194,7 +194,7 @@ def chaos(
 
     A schedule has passed if its `failures` are empty. The other arguments are as for `sweep`.
     """
-    search = Search(scenario._built.raw, seeds, first_seed)
+    search = ChaosSearch(scenario._built.raw, seeds, first_seed)
     with hold(folder := None if out is None else Path(out)), workers_at(scheduler) as workers:
         if folder is not None:
             search.keep_in(folder, force)

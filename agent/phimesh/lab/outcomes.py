@@ -99,5 +99,7 @@ class Cases(list[Case]):
 
     def __repr__(self) -> str:
         more = len(self) - MAX_CASES_SHOWN
-        shown = [*map(repr, self[:MAX_CASES_SHOWN]), *[f"and {more} more"] * (more > 0)]
+        shown = list(map(repr, self[:MAX_CASES_SHOWN]))
+        if more > 0:
+            shown.append(f"and {more} more")
         return "[" + ",\n ".join(shown) + "]"

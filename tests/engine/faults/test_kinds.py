@@ -9,7 +9,7 @@ import pytest
 import phimesh
 from phimesh.engine.core.messages import State
 from phimesh.engine.faults.links import Channel
-from phimesh.engine.protocol.absences import stage_of
+from phimesh.engine.protocol.absences import ground_of
 from phimesh.engine.protocol.orders import parse_fault
 from phimesh.lab.sim.driver import Simulation
 from tests import centres
@@ -17,7 +17,7 @@ from tests.building import built_from
 
 
 def fates(delivery=1.0, link=("1", "2"), **keys):
-    channel = Channel(link, delivery, replace(stage_of(built_from(centres.scenario())), seed=0))
+    channel = Channel(link, delivery, replace(ground_of(built_from(centres.scenario())), seed=0))
     channel.expose({"0": parse_fault(keys)} if keys else {})
     return [channel.carry(State(t, 1.0, np.zeros(2))) for t in range(20_000)]
 

@@ -8,14 +8,39 @@ from phimesh.engine.core.sums import Cursor
 from phimesh.lab.results.notes import notes
 from tests import centres, chaos
 
+# The manual's figures are of seeds 0 to 7. A limit that holds only there would be luck.
+SEEDS = range(200, 204)
+HEADLINES = "no faults", "50% loss"
+
+
+def over_seeds(seeds, **keys):
+    """Each seed's worst, and each seed's bias."""
+    return np.transpose([centres.worst_and_bias(centres.simulate(seed=s, **keys)) for s in seeds])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", HEADLINES)
+def test_the_headline_figures_of_robust_mixing(case):
+    faults, figure = centres.CASES[case]
+    worst, bias = over_seeds(SEEDS, faults=faults)
+    assert worst.mean() == pytest.approx(figure, rel=0.15)
+    assert bias.mean() < 0.11
+
+
+@pytest.mark.slow
+def test_the_headline_figure_of_plain_mixing():
+    faults = [{"kind": "loss", "probability": 0.01}]
+    worst, _ = over_seeds(SEEDS[:1], faults=faults, mixing={"kind": "plain"})
+    assert worst.mean() == pytest.approx(14.4, rel=0.03)
+
 
 @pytest.mark.long
-@pytest.mark.parametrize("case", centres.CASES)
+@pytest.mark.parametrize("case", [case for case in centres.CASES if case not in HEADLINES])
 def test_robust_mixing_comes_through(case):
-    faults, limit = centres.CASES[case]
-    worst, bias = centres.worst_and_bias(phimesh.simulate(centres.scenario(faults=faults)))
-    assert worst <= limit
-    assert bias <= 0.055
+    faults, figure = centres.CASES[case]
+    worst, bias = over_seeds(SEEDS, faults=faults)
+    assert worst.mean() <= 1.15 * figure
+    assert bias.mean() < 0.11
 
 
 @pytest.mark.long

@@ -52,7 +52,7 @@ class Slowness:
 
 
 @dataclass(frozen=True)
-class Stage:
+class FaultGround:
     """What the faults of one run need of its scenario."""
 
     seed: int
@@ -61,23 +61,23 @@ class Stage:
     end: float
     """The number of rounds."""
 
-    def spot(self, key: str, place: str | Link) -> "Spot":
-        return Spot(self, key, place)
+    def site(self, key: str, place: str | Link) -> "FaultSite":
+        return FaultSite(self, key, place)
 
 
 @dataclass(frozen=True)
-class Spot:
+class FaultSite:
     """Where one fault acts. Its draws depend on the seed, its key, the place and the round."""
 
-    stage: Stage
+    ground: FaultGround
     key: str
     place: str | Link
 
     def uniforms(self) -> Series:
-        return uniforms(self.stage.seed, ("fault", self.key, self.place))
+        return uniforms(self.ground.seed, ("fault", self.key, self.place))
 
 
-class Schedule(Protocol):
+class Activity(Protocol):
     def active(self, t: int) -> bool: ...
 
     def next_change(self, t: int) -> float:
@@ -169,11 +169,11 @@ class Fault(Section):
         """Whether its nodes lie with plausible numbers, and so are not scored."""
         return False
 
-    def absence(self, spot: Spot) -> Schedule | None:
+    def absence(self, site: FaultSite) -> Activity | None:
         """When it has a node that it touches offline, with a goodbye."""
         return self.when if Trait.SAYS_GOODBYE in self.traits else None
 
-    def afflict(self, condition: Condition, spot: Spot) -> None:
+    def afflict(self, condition: Condition, site: FaultSite) -> None:
         """Write into `condition` what it does to a node while it is active."""
 
     def leap_seconds(self) -> float:
@@ -208,7 +208,7 @@ class Fault(Section):
 class LinkFault(Fault):
     links: list[Edge] | None = None
 
-    def striker(self, spot: Spot) -> Strike:
+    def striker(self, site: FaultSite) -> Strike:
         """What it does to each message of one link."""
         raise NotImplementedError
 

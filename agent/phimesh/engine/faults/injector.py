@@ -11,7 +11,7 @@ from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.messages import Refused, State
 from phimesh.engine.core.network import Link
 from phimesh.engine.core.oracle import Cost
-from phimesh.engine.faults.base import Condition, Fate, Fault, Stage, Trait
+from phimesh.engine.faults.base import Condition, Fate, Fault, FaultGround, Trait
 from phimesh.engine.faults.links import Channel
 from phimesh.engine.faults.sensors import FaultyCost
 from phimesh.engine.faults.timetable import Timetable
@@ -27,7 +27,7 @@ class Injector:
         node: str,
         scheduled: Mapping[str, Fault],
         delivery: Mapping[Link, float],
-        stage: Stage,
+        ground: FaultGround,
     ) -> None:
         self.active: dict[str, Fault] = {}
         self.condition = Condition()
@@ -35,8 +35,8 @@ class Injector:
         """The seconds by which the node's clock has leapt."""
         self._node = node
         self._delivery = delivery
-        self._stage = stage
-        self._timetable = Timetable(node, scheduled, stage)
+        self._ground = ground
+        self._timetable = Timetable(node, scheduled, ground)
         self._injected: dict[str, Fault] = {}
         self._steady = (0.0, 0.0)  # the rounds over which nothing changes
         self._started: dict[str, int] = {}  # each fault's latest span, as its `When.shift`
@@ -47,7 +47,7 @@ class Injector:
 
     def wrap(self, cost: Cost) -> Cost:
         """The node's cost, behind its sensor faults."""
-        self._cost = FaultyCost(cost, self._node, self._stage.seed)
+        self._cost = FaultyCost(cost, self._node, self._ground.seed)
         return self._cost
 
     def inject(self, key: str, fault: Fault) -> None:
@@ -88,7 +88,7 @@ class Injector:
     def _condition_in(self, t: int) -> Condition:
         condition = Condition()
         for key, fault in self.active.items():
-            fault.afflict(condition, self._stage.spot(key, self._node))
+            fault.afflict(condition, self._ground.site(key, self._node))
         by_order = any(Trait.SAYS_GOODBYE in fault.traits for fault in self._injected.values())
         if by_order or self._timetable.is_absent(t):
             condition.down = True
@@ -105,7 +105,7 @@ class Injector:
         """What becomes of a message that has arrived. None means that it is untouched."""
         if (channel := self._channels.get(sender)) is None:
             link = sender, self._node
-            channel = Channel(link, self._delivery.get(link, 1.0), self._stage)
+            channel = Channel(link, self._delivery.get(link, 1.0), self._ground)
             channel.expose(self.active)
             self._channels[sender] = channel
         return None if channel.clear else channel.carry(message)

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping
 
-from phimesh.engine.faults.base import Fault, Stage
+from phimesh.engine.faults.base import Fault, FaultGround
 
 
 class Timetable:
-    def __init__(self, node: str, faults: Mapping[str, Fault], stage: Stage) -> None:
+    def __init__(self, node: str, faults: Mapping[str, Fault], ground: FaultGround) -> None:
         self.faults = {key: fault for key, fault in faults.items() if fault.touches(node)}
-        absences = (fault.absence(stage.spot(key, node)) for key, fault in self.faults.items())
+        absences = (fault.absence(ground.site(key, node)) for key, fault in self.faults.items())
         self._absences = [absence for absence in absences if absence is not None]
 
     @property

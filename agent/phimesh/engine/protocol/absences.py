@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from phimesh.engine.faults.base import Stage
+from phimesh.engine.faults.base import FaultGround
 from phimesh.engine.faults.timetable import Timetable
 from phimesh.engine.scenario.model import BuiltScenario
 
 
-def stage_of(scenario: BuiltScenario) -> Stage:
+def ground_of(scenario: BuiltScenario) -> FaultGround:
     end = scenario.rounds or math.inf
-    return Stage(scenario.spec.seed, scenario.codec, scenario.raw.folder, end)
+    return FaultGround(scenario.spec.seed, scenario.codec, scenario.raw.folder, end)
 
 
 def absences(scenario: BuiltScenario, node: str) -> Callable[[int], bool]:
@@ -29,7 +29,7 @@ class Stretch(NamedTuple):
 
 class Absences:
     def __init__(self, scenario: BuiltScenario, node: str) -> None:
-        self._timetable = Timetable(node, scenario.faults, stage_of(scenario))
+        self._timetable = Timetable(node, scenario.faults, ground_of(scenario))
         self.any = self._timetable.has_absences
         self._end = scenario.rounds or math.inf
         self._latest = Stretch(False, 0, 0)

@@ -64,6 +64,7 @@ class Clocked:
                 agent.start()
             agent.prepare()
             if keeper.open(agent.clock_reading()):
+                agent.telemetry.late = keeper.lateness(agent.clock_reading())
                 await agent.begin()
                 self._take_held()
             await agent.host.clock.sleep(keeper.remaining(agent.clock_reading()))

@@ -16,7 +16,7 @@ from phimesh.engine.core.node import Node
 from phimesh.engine.core.oracle import Cost
 from phimesh.engine.faults.base import Condition, Fate, Fault, Occasion
 from phimesh.engine.faults.injector import Injector
-from phimesh.engine.protocol.absences import stage_of
+from phimesh.engine.protocol.absences import ground_of
 from phimesh.engine.scenario.model import BuiltScenario
 
 log = logging.getLogger("phimesh")
@@ -35,7 +35,7 @@ def injector_for(
         faults = scenario.faults
     if not (faults or takes_orders or scenario.network.delivery):
         return None
-    return Injector(node, faults, scenario.network.delivery, stage_of(scenario))
+    return Injector(node, faults, scenario.network.delivery, ground_of(scenario))
 
 
 class NodeRunner:

@@ -44,7 +44,8 @@ def from_graphs(
                 )
             pairs = [pair[:2] for pair in pairs]
         links = [(str(source), str(target)) for source, target in pairs]
-        for node in sorted({node for link in links for node in link} - known):
+        if unknown := {node for link in links for node in link} - known:
+            node = min(unknown)
             raise ValueError(f"it names the unknown node {node!r}. {suggest(node, nodes)}")
         return links
 

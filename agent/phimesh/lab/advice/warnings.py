@@ -10,7 +10,7 @@ from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.scenario.networks import LINK_COLUMNS, links_table
 from phimesh.lab.advice.methods import method_advice
 from phimesh.lab.advice.seam import advisers_of
-from phimesh.optimise.problems.python import Python
+from phimesh.optimise.problems.python import Draws, Python
 
 
 def advice(scenario: BuiltScenario) -> Iterator[str]:
@@ -33,6 +33,12 @@ def advice(scenario: BuiltScenario) -> Iterator[str]:
     if spec.network.links is not None:
         table = links_table(scenario.raw.folder / spec.network.links)
         yield from table.review(LINK_COLUMNS).warnings
+    problem = scenario.problem
+    if isinstance(problem, Python) and problem.same_draws and problem.draws is Draws.NONE:
+        yield (
+            "problem.same_draws: it does nothing, as the cost has no parameter `rng` without a "
+            "default. Add one, and draw from it."
+        )
     yield from method_advice(scenario)
     for adviser in advisers_of(scenario):
         yield from adviser.warnings(scenario)

@@ -18,19 +18,37 @@ def _unset(keys: str) -> dict[str, None]:
 
 
 _TOP: _Defaults = {
-    **{"format": 1, "name": None, "seed": 0, "rounds": None, "rate_hz": 100.0, "timing": None},
-    **{"record_every": 1, "control": False, "files": [], "problem": None, "constraint": None},
-    **{"network": {}, "method": {}, "mixing": {}, "faults": []},
+    "format": 1,
+    "name": None,
+    "seed": 0,
+    "rounds": None,
+    "rate_hz": 100.0,
+    "timing": None,
+    "record_every": 1,
+    "control": False,
+    "files": [],
+    "problem": None,
+    "constraint": None,
+    "network": {},
+    "method": {},
+    "mixing": {},
+    "faults": [],
 }
 _SENSORS = {**_unset("sensors readings truth live"), "huber": 0.3, **_unset("stale min max kind")}
 _PROBLEMS: Mapping[str, _Defaults] = {
     "quartic": _unset("kind"),
     "targets": {
         **_unset("kind amplitude frequency phase sensors"),
-        **{"noise": 0.0, "speed": 1.0, "calibrate": False},
+        "noise": 0.0,
+        "speed": 1.0,
+        "calibrate": False,
     },
     "sparse": {
-        **{"kind": None, "dimension": 8, "measurements": 3, "support": 2, "noise": 0.1},
+        "kind": None,
+        "dimension": 8,
+        "measurements": 3,
+        "support": 2,
+        "noise": 0.1,
         **_unset("ridge lasso"),
     },
     "python": _unset("kind cost dimension gradient optimum"),
@@ -43,12 +61,24 @@ _CONSTRAINTS: Mapping[str, _Defaults] = {
 }
 _NETWORK: _Defaults = {
     **_unset("nodes graphs links topology degree"),
-    **{"period": 2, "range": None, "positions": None, "patience": 5.0},
+    "period": 2,
+    "range": None,
+    "positions": None,
+    "patience": 5.0,
 }
 _METHOD: _Defaults = {
-    **{"name": "zeroth-order", "step": 0.5, "schedule": "sqrt", "smoothing": 0.001},
-    **{"shrink": 0.02, "start": None, "noise": 0.2, "acceleration": 0.5, "dynamics": None},
-    **{"metric": 1.0, "insist": False, "options": {}},
+    "name": "zeroth-order",
+    "step": 0.5,
+    "schedule": "sqrt",
+    "smoothing": 0.001,
+    "shrink": 0.02,
+    "start": None,
+    "noise": 0.2,
+    "acceleration": 0.5,
+    "dynamics": None,
+    "metric": 1.0,
+    "insist": False,
+    "options": {},
 }
 _MIXING: _Defaults = {"kind": "robust", "floor": None, "leak": 0.001}
 _ON_LINKS = {"kind": None, "start": 0, "stop": None, "links": None}

@@ -18,14 +18,16 @@ class Connectivity:
         """The most rounds whose graphs together were not strongly connected."""
         self._network = network
         self._union: set[Link] = set()
-        self._since = self._next = 0
+        self._since = 0
+        self._next = 0
 
     def advance(self, first: int, last: int) -> None:
         """The record has these rounds."""
         if not self._network.moves:
             return
         if first - self._next > MOST_SKIPPED_ROUNDS:
-            self._since = self._next = first
+            self._since = first
+            self._next = first
         for t in range(self._next, last + 1):
             self._union.update(self._network.graph(t).links)
             if t % LOOK_ROUNDS:

@@ -41,6 +41,8 @@ def overview(
             one.label_outer()
         log_scale(axes[-1])
         axes[-1].set_xlabel("round")
-        found = ", ".join(summary.get("diagnosis", ()))
-        axes[0].set_title("The nodes' mean and range" + (found and f". Not solved: {found}"))
+        title = "The nodes' mean and range"
+        if reasons := summary.get("diagnosis"):
+            title += f". Not solved: {', '.join(reasons)}"
+        axes[0].set_title(title)
     return figure

@@ -230,47 +230,18 @@ class Record:
         self, driver: str, seconds: float, tallies: Mapping[str, Mapping[str, Any]], **extra: Any
     ) -> dict[str, Any]:
         """Sum the run up. `seconds` leaves start-up out, and `tallies` are the nodes' counters."""
-        scenario = self.scenario
         scorer = self.scorer
-        rounds_seen = scorer.rounds_up.max()
-        speed = float(rounds_seen / seconds) if seconds > 0 else None
-        figures = self.figures()
-        findings = self.findings(tallies, None if driver == "sim" else speed)
-        diagnosis = self.reasons(tallies)
-        cut_short = self.end not in (None, scorer.rounds)
+        speed = float(scorer.rounds_up.max() / seconds) if seconds > 0 else None
         summary = {
-            "format": FORMAT,
-            "version": __version__,
-            "name": scenario.spec.name,
-            "driver": driver,
-            "problem": scenario.spec.problem.kind,
-            "method": getattr(scenario.spec.method.name, "__name__", scenario.spec.method.name),
-            "mixing": scenario.spec.mixing.kind,
-            "packages": dict(packages_used(scenario)),
-            "rate_hz": scenario.spec.rate_hz,
-            "rounds": scorer.rounds,
-            "complete": scorer.rounds == self.end,
+            **self._heading(driver),
             "rounds_per_second": speed,
-            **figures,
-            "values": values_asked(tallies.values()),
-            "solution": scorer.solution,
-            "diagnosis": diagnosis,
-            "failed_share": failed_share(scenario, tallies.values()),
-            "metrics": scorer.metrics(),
-            "expect": judge(scenario.spec.expect, figures, findings, cut_short, diagnosis),
+            **self._outcome(tallies, None if driver == "sim" else speed),
             **deepcopy(EMPTY_SUMMARY_KEYS),
-            "messages": message_counts(list(tallies.values())),
-            "skipped_readings": skipped_readings(tallies.values()),
-            "faults": self._faults(),
-            "liars": self._have_lied(),
-            "disconnected_rounds": self.connectivity.longest if scenario.network.moves else None,
-            "nodes": {
-                name: self._node(i, tallies.get(name, {})) for i, name in enumerate(self.nodes)
-            },
+            **self._events(tallies),
             **extra,
         }
         if extra.get("engine") == "rounds":
-            summary["unmodelled"] = unmodelled_kinds(scenario)
+            summary["unmodelled"] = unmodelled_kinds(self.scenario)
         for part in self.parts:
             summary |= part.summary()
         if self.folder is not None:
@@ -280,6 +251,54 @@ class Record:
             write_json(self.folder / "network.json", self.layout())
             write_json(self.folder / "summary.json", summary)
         return summary
+
+    def _heading(self, driver: str) -> dict[str, Any]:
+        spec = self.scenario.spec
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "name": spec.name,
+            "driver": driver,
+            "problem": spec.problem.kind,
+            "method": getattr(spec.method.name, "__name__", spec.method.name),
+            "mixing": spec.mixing.kind,
+            "packages": dict(packages_used(self.scenario)),
+            "rate_hz": spec.rate_hz,
+            "rounds": self.scorer.rounds,
+            "complete": self.scorer.rounds == self.end,
+        }
+
+    def _outcome(
+        self, tallies: Mapping[str, Mapping[str, Any]], real_speed: float | None
+    ) -> dict[str, Any]:
+        scenario = self.scenario
+        figures = self.figures()
+        findings = self.findings(tallies, real_speed)
+        diagnosis = self.reasons(tallies)
+        cut_short = self.end not in (None, self.scorer.rounds)
+        return {
+            **figures,
+            "values": values_asked(tallies.values()),
+            "solution": self.scorer.solution,
+            "diagnosis": diagnosis,
+            "failed_share": failed_share(scenario, tallies.values()),
+            "skips_failed_values": scenario.config.method.skips_failed_values,
+            "metrics": self.scorer.metrics(),
+            "expect": judge(scenario.spec.expect, figures, findings, cut_short, diagnosis),
+        }
+
+    def _events(self, tallies: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+        moves = self.scenario.network.moves
+        return {
+            "messages": message_counts(list(tallies.values())),
+            "skipped_readings": skipped_readings(tallies.values()),
+            "faults": self._faults(),
+            "liars": self._have_lied(),
+            "disconnected_rounds": self.connectivity.longest if moves else None,
+            "nodes": {
+                name: self._node(i, tallies.get(name, {})) for i, name in enumerate(self.nodes)
+            },
+        }
 
     def series(self) -> dict[str, Array]:
         """The columns of series.csv. A user's metric named `values` keeps its column."""

@@ -55,7 +55,8 @@ def recoveries(
             continue
         if start > troubled_until:
             calm_before = start
-        found[k] = taken = rounds_to_recover(rounds, trouble, calm_before, stop)
+        taken = rounds_to_recover(rounds, trouble, calm_before, stop)
+        found[k] = taken
         troubled_until = max(troubled_until, math.inf if taken is None else stop + taken)
     return found
 

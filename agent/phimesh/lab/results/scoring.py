@@ -41,6 +41,10 @@ def largest(values: Array) -> Array:
     return most
 
 
+def smallest(values: Array) -> Array:
+    return -largest(-values)
+
+
 def _ratio(total: Array, count: Array) -> Array:
     return total / np.where(count > 0, count, np.nan)
 
@@ -76,8 +80,10 @@ class Scorer:
         self.rounds_up = np.zeros(nodes)
         self._problem = problem
         self._rate_hz = rate_hz
-        self._regret, self._scored = np.zeros((2, nodes))
-        self._squared_error, self._measured = np.zeros((2, nodes, len(problem.tags) or 1))
+        self._regret = np.zeros(nodes)
+        self._scored = np.zeros(nodes)
+        self._squared_error = np.zeros((nodes, len(problem.tags) or 1))
+        self._measured = np.zeros_like(self._squared_error)
         self._optimum = np.empty((0, problem.dimension))
         self._final_error = LastTenth()
         self._objective = LastTenth()
@@ -109,7 +115,9 @@ class Scorer:
         def longer(values: Array, fill: float) -> Array:
             return np.concatenate([values, np.full_like(values[:1], fill)])
 
-        self.error, self.phi, self.x = (longer(a, np.nan) for a in (self.error, self.phi, self.x))
+        self.error = longer(self.error, np.nan)
+        self.phi = longer(self.phi, np.nan)
+        self.x = longer(self.x, np.nan)
         self._regret = longer(self._regret, 0)
         self._scored = longer(self._scored, 0)
         self._squared_error = longer(self._squared_error, 0)
@@ -119,61 +127,63 @@ class Scorer:
     def add(self, whole: Block, truth: Truth | None = None, honest: Block | None = None) -> None:
         """`honest` is the same block without the nodes that lie, which count only as being up."""
         block = honest or whole
-        up = whole.live
         live = block.live
-        times = block.rounds / self._rate_hz
         named = slice(self._known_nodes)
         truth = truth or self._problem.truth(block.rounds, live[:, named])
         strangers = live[:, named.stop :].any(axis=1, keepdims=True)  # they move the optimum
-        unknown = np.full(live.shape, np.nan)
-        averages = unknown
+        averages = np.full(live.shape, np.nan)
         if truth.excess and self.scores_regret:
             averages = self._add_regret(np.where(strangers, np.nan, truth.excess(block.x)))
         target = np.full(block.x[:, 0].shape, np.nan) if truth.target is None else truth.target
         if truth.target is truth.optimum:
             target = np.where(strangers, np.nan, target)
-        away = (block.x - target[:, None])[..., list(self._problem.position)]
-        by_tag = norm(away.reshape(*live.shape, self._measured.shape[1], -1))
-        errors = largest(by_tag)
-        settled = by_tag[times >= SETTLING_SECONDS]
-        self._squared_error += np.nansum(settled**2, axis=0)
-        self._measured += np.isfinite(settled).sum(axis=0)
         if truth.optimum is not None:
-            path = np.concatenate([self._optimum, truth.optimum])
-            self.path_variation = float(
-                np.nansum([self.path_variation, *norm(np.diff(path, axis=0))])
-            )
-            self._optimum = path[-1:]
-
-        worst_error = largest(errors)
-        self._final_error.add(block.rounds, worst_error)
+            self._add_path(truth.optimum)
         mean = _ratio(np.nansum(block.x, axis=1), live.sum(axis=1)[:, None])
         self._add_objective(block.rounds, mean)
-        table = np.column_stack(
-            [
-                block.rounds,
-                times,
-                up.sum(axis=1),
-                np.nansum(whole.phi, axis=1),
-                -largest(-whole.phi),
-                largest(norm(block.x - mean[:, None])),
-                -largest(-averages),
-                _ratio(np.nansum(averages, axis=1), np.isfinite(averages).sum(axis=1)),
-                largest(averages),
-                worst_error,
-                target,
-                self._violation.add(Block(block.rounds, block.phi[:, named], block.x[:, named])),
-                self._metrics.add(block.rounds, mean),
-            ]
-        )
+        columns = [
+            block.rounds,
+            block.rounds / self._rate_hz,
+            whole.live.sum(axis=1),
+            np.nansum(whole.phi, axis=1),
+            smallest(whole.phi),
+            largest(norm(block.x - mean[:, None])),
+            smallest(averages),
+            _ratio(np.nansum(averages, axis=1), np.isfinite(averages).sum(axis=1)),
+            largest(averages),
+            self._add_errors(block, target),
+            target,
+            self._violation.add(Block(block.rounds, block.phi[:, named], block.x[:, named])),
+            self._metrics.add(block.rounds, mean),
+        ]
+        self._add_series(np.column_stack(columns), whole)
+        self._honest_x = block.x[-1][live[-1]]
+
+    def _add_series(self, table: Array, whole: Block) -> None:
         self.series.add(table)
         self.latest = dict(zip(self.columns, table[-1].tolist(), strict=True))
-        self.rounds = int(block.rounds[-1]) + 1
-        self.rounds_up = self.rounds_up + up.sum(axis=0)
+        self.rounds = int(whole.rounds[-1]) + 1
+        self.rounds_up = self.rounds_up + whole.live.sum(axis=0)
         self.phi = whole.phi[-1]
         self.x = whole.x[-1]
+
+    def _add_errors(self, block: Block, target: Array) -> Array:
+        """The farthest node's error in each round."""
+        away = (block.x - target[:, None])[..., list(self._problem.position)]
+        by_tag = norm(away.reshape(*block.phi.shape, self._measured.shape[1], -1))
+        settled = by_tag[block.rounds / self._rate_hz >= SETTLING_SECONDS]
+        self._squared_error += np.nansum(settled**2, axis=0)
+        self._measured += np.isfinite(settled).sum(axis=0)
+        errors = largest(by_tag)
         self.error = errors[-1]
-        self._honest_x = block.x[-1][live[-1]]
+        worst = largest(errors)
+        self._final_error.add(block.rounds, worst)
+        return worst
+
+    def _add_path(self, optimum: Array) -> None:
+        path = np.concatenate([self._optimum, optimum])
+        self.path_variation = float(np.nansum([self.path_variation, *norm(np.diff(path, axis=0))]))
+        self._optimum = path[-1:]
 
     def score_objective_on(self, trajectory: Block) -> None:
         """For a run that ended early, and so has another last tenth than was foreseen."""

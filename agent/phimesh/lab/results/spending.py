@@ -48,7 +48,9 @@ class Spending:
 
     def follow(self, node: str, tally: Mapping[str, Any]) -> None:
         """Take a node's counters. What is new is spread evenly over the rounds since its last."""
-        t, values, size = tally["round"], tally["queries"], tally["sent_bytes"]
+        t = tally["round"]
+        values = tally["queries"]
+        size = tally["sent_bytes"]
         last_t, last_values, last_size = self._followed.get(node, (0, 0, 0))
         self._followed[node] = t, values, size
         first = max(min(last_t, t - 1), 0)

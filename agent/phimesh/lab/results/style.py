@@ -118,9 +118,18 @@ def log_scale(axes: Axes, axis: str = "y") -> None:
         low, high = ticks.get_view_interval()
         if high < 2 * low:  # or a constant's rounding errors would fill the axis
             low, high = getattr(axes, f"set_{axis}lim")(low / 1.3, high * 1.3)
-        digits = "2357" if high < 20 * low else "25" if high < 500 * low else ""
+        digits = _labelled_digits(high / low)
         ticks.set_major_formatter("{x:g}")
-        ticks.set_minor_formatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in digits))
+        ticks.set_minor_formatter(
+            lambda value, _: f"{value:g}" if f"{value:e}"[0] in digits else ""
+        )
+
+
+def _labelled_digits(ratio: float) -> str:
+    """The first digits of the minor ticks that have room for a label."""
+    if ratio < 20:
+        return "2357"
+    return "25" if ratio < 500 else ""
 
 
 def legend(figure: Figure, axes: Sequence[Axes]) -> None:

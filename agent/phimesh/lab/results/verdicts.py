@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from phimesh.engine.scenario.expect import ExpectSpec
-from phimesh.lab.results.knowable import refuse_unknowable as refuse_unknowable
 
 Verdicts: TypeAlias = dict[str, dict[str, Any]]
 """For each expectation: its `limit`, the run's `value`, whether it `passed`, and a `note`."""
@@ -79,4 +78,5 @@ def in_words(key: str, verdict: Mapping[str, Any]) -> str:
     if value is None:
         return f"not known, with a limit of {limit:g} ({note})"
     side = "within" if value <= limit else "over"
-    return f"{value:.4g}, {side} the limit of {limit:g}" + (note and f" ({note})")
+    words = f"{value:.4g}, {side} the limit of {limit:g}"
+    return f"{words} ({note})" if note else words

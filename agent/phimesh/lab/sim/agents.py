@@ -19,7 +19,7 @@ from phimesh.engine.errors import RunError, describe, named
 from phimesh.engine.faults.kinds import Crash, Fault, Freeze, Join
 from phimesh.engine.faults.outages import Outages
 from phimesh.engine.faults.timetable import Timetable
-from phimesh.engine.protocol.absences import stage_of
+from phimesh.engine.protocol.absences import ground_of
 from phimesh.engine.protocol.flow_control import RoundLimit
 from phimesh.engine.protocol.liveness import Liveness
 from phimesh.engine.protocol.model import model_of
@@ -148,7 +148,7 @@ class _Launcher:
 
         def own(name: str, *kinds: type[Fault]) -> Timetable:
             faults = {k: f for k, f in scenario.faults.items() if isinstance(f, kinds)}
-            return Timetable(name, faults, stage_of(scenario))
+            return Timetable(name, faults, ground_of(scenario))
 
         self._seats = [
             _Seat(name, own(name, Freeze), own(name, Crash, Join), self._end)

@@ -91,6 +91,7 @@ class MemoryBroker:
             clients = dict(self._exact.get(topic, {}))
             for name, subscribers in self._wild.items():
                 clients |= subscribers if topics.matches(name, topic) else {}
-            audience = self._audiences[topic] = list(clients)
+            audience = list(clients)
+            self._audiences[topic] = audience
         for client in audience:
             client.send(topic, payload, False)

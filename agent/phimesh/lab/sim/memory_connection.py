@@ -127,7 +127,7 @@ class MemoryConnection:
             await session.accepted.wait()
             if not session.ended.is_set():
                 self.connected = True
-                self.connects = self.connects + 1
+                self.connects += 1
                 self._on_change(True)
                 await session.ended.wait()
         finally:

@@ -4,7 +4,6 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any, TypeAlias
 
 from phimesh.engine.core.messages import State
@@ -41,22 +40,12 @@ def simulate_into(
         record.log_for_nodes()
     if in_unison(record.scenario):
         tallies = run_in_unison(record, proceed)
-    elif (
-        record.scenario.config.method.tracks
-        and hasattr(_old(), "in_unison")
-        and _old().in_unison(record.scenario)
-    ):
-        tallies = _old().run_in_unison(record, proceed)
     elif record.scenario.config.built_in and can_batch(record.scenario):
         # The nodes then start over, and the record passes over the rounds that it already has.
         with contextlib.suppress(Diverged):
             tallies = _batched(record, proceed)
     tallies = tallies or _node_by_node(record, proceed, done)
     return time.perf_counter() - started, tallies
-
-
-def _old() -> Any:
-    return import_module("phimesh.locate.unison")
 
 
 def _batched(record: Record, proceed: Callable[[], bool]) -> Tallies:

@@ -56,7 +56,6 @@ class SensingRecord(Part):
         self._file: Path | None = None
         self.files = (ESTIMATES_FILE,) if scenario.estimate_stride else ()
         self.shows_x = self._has_position and (bool(problem.tags) or not self._discovers)
-        self.logs_suspects = False
 
     def begin(self, folder: Path | None) -> None:
         if folder is None or not self.files:
@@ -97,7 +96,7 @@ class SensingRecord(Part):
         if estimate.suspect and estimate.sensor:
             self._complaints[node] = estimate.sensor.complaint()
             self._left_out[node][estimate.suspect] += 1
-        if self.logs or self.logs_suspects:
+        if self.logs:
             if node not in self._alarms:
                 self._alarms[node] = Alarms(node, doubts=False)
             self._alarms[node].hear(estimate)
@@ -205,7 +204,8 @@ class SensingRecord(Part):
     def of_node(self, i: int, tally: Mapping[str, Any]) -> dict[str, Any]:
         nodes = self._scenario.nodes
         latest = self.estimates.get(nodes[i]) if i < len(nodes) else None
-        residuals = poor_fit = None
+        residuals = None
+        poor_fit = None
         if i < len(self._residuals):
             residuals = self._residuals[i].percentiles()
             if not latest or self._share("poor_fit") > POOR_FIT_SHARE:
@@ -220,10 +220,10 @@ class SensingRecord(Part):
 
     def layout(self) -> dict[str, Any]:
         if not self._has_position:
-            return {"position": []}
+            return {"position": [], "sensors": {}}
         keys = self._scenario.spec.problem
         if self._coordinates < 2 or getattr(keys, "layout", "") == "coefficients":
-            return {}
+            return {"sensors": {}}
         rows = sensors_of(self._scenario).items()
         return {"sensors": {n: row.coordinates.tolist() for n, row in rows if len(row.coordinates)}}
 

@@ -22,10 +22,10 @@ from phimesh.engine.faults.kinds.partition import Partition as Partition
 from phimesh.engine.faults.kinds.pause import Pause as Pause
 from phimesh.engine.faults.kinds.python import UserFault as UserFault
 from phimesh.engine.faults.kinds.sensor import Sensor as Sensor
-from phimesh.engine.faults.kinds.uplink import Uplink as Uplink
+from phimesh.engine.faults.kinds.uplink import SlowUplink as SlowUplink
 
 _OnLinks: TypeAlias = Loss | Delay | Duplicate | Garbage | LinkNoise | Partition
-_OnNodes: TypeAlias = Crash | Pause | Freeze | Join | Lie | ClockSkew | Sensor | Uplink
+_OnNodes: TypeAlias = Crash | Pause | Freeze | Join | Lie | ClockSkew | Sensor | SlowUplink
 _Kinds: TypeAlias = _OnLinks | _OnNodes | BrokerOutage | UserFault
 AnyFault: TypeAlias = Annotated[_Kinds, Field(discriminator="kind")]
 BY_KIND: dict[str, type[Fault]] = {

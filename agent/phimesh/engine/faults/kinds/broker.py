@@ -1,6 +1,6 @@
 from typing import Literal
 
-from phimesh.engine.faults.base import Condition, Fault, Spot, Trait
+from phimesh.engine.faults.base import Condition, Fault, FaultSite, Trait
 
 
 class BrokerOutage(Fault):
@@ -9,5 +9,5 @@ class BrokerOutage(Fault):
     kind: Literal["broker"]
     traits = Trait.LOSES_MESSAGES | Trait.HOLDS_UP | Trait.SKIPS_ROUNDS
 
-    def afflict(self, condition: Condition, spot: Spot) -> None:
+    def afflict(self, condition: Condition, site: FaultSite) -> None:
         condition.has_broker = False

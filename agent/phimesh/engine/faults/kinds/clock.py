@@ -2,7 +2,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from phimesh.engine.faults.base import Condition, NodeFault, Spot, Trait
+from phimesh.engine.faults.base import Condition, FaultSite, NodeFault, Trait
 
 
 class ClockSkew(NodeFault):
@@ -13,7 +13,7 @@ class ClockSkew(NodeFault):
     offset: Annotated[float, Field(ge=-1e9, le=1e9)] = 0.0
     traits = Trait.SKIPS_ROUNDS | Trait.NEEDS_CLOCK
 
-    def afflict(self, condition: Condition, spot: Spot) -> None:
+    def afflict(self, condition: Condition, site: FaultSite) -> None:
         condition.pace *= 1 + self.drift
 
     def leap_seconds(self) -> float:

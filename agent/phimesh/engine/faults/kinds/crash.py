@@ -1,6 +1,6 @@
 from typing import Literal
 
-from phimesh.engine.faults.base import Condition, NodeFault, Spot, Trait
+from phimesh.engine.faults.base import Condition, FaultSite, NodeFault, Trait
 from phimesh.engine.faults.kinds.pause import Pause
 
 
@@ -10,5 +10,5 @@ class Crash(NodeFault):
     kind: Literal["crash"]
     traits = Pause.traits | Trait.LOSES_SUMS | Trait.LOSES_MESSAGES
 
-    def afflict(self, condition: Condition, spot: Spot) -> None:
+    def afflict(self, condition: Condition, site: FaultSite) -> None:
         condition.forgets = True

@@ -3,7 +3,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from phimesh.engine.core.messages import State
-from phimesh.engine.faults.base import Fate, LinkFault, Spot, Strike, Trait
+from phimesh.engine.faults.base import Fate, FaultSite, LinkFault, Strike, Trait
 
 MAX_DELAY_ROUNDS = 2000
 
@@ -24,8 +24,8 @@ class Delay(LinkFault):
             raise ValueError("a delay needs rounds or jitter above 0")
         return self
 
-    def striker(self, spot: Spot) -> Strike:
-        draws = spot.uniforms()
+    def striker(self, site: FaultSite) -> Strike:
+        draws = site.uniforms()
 
         def strike(message: State, fate: Fate) -> None:
             fate.delay += self.rounds + int(float(draws[message.round]) * (self.jitter + 1))

@@ -1,7 +1,7 @@
 from typing import Literal
 
 from phimesh.engine.core.messages import State
-from phimesh.engine.faults.base import Fate, LinkFault, Spot, Strike, Trait
+from phimesh.engine.faults.base import Fate, FaultSite, LinkFault, Strike, Trait
 from phimesh.engine.field_types import Probability
 
 
@@ -12,8 +12,8 @@ class Duplicate(LinkFault):
     probability: Probability
     traits = Trait.REFUSED
 
-    def striker(self, spot: Spot) -> Strike:
-        draws = spot.uniforms()
+    def striker(self, site: FaultSite) -> Strike:
+        draws = site.uniforms()
 
         def strike(message: State, fate: Fate) -> None:
             fate.copies += bool(draws[message.round] < self.probability)

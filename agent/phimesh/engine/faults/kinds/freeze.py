@@ -1,6 +1,6 @@
 from typing import Literal
 
-from phimesh.engine.faults.base import Condition, NodeFault, Spot, Trait
+from phimesh.engine.faults.base import Condition, FaultSite, NodeFault, Trait
 
 
 class Freeze(NodeFault):
@@ -9,6 +9,6 @@ class Freeze(NodeFault):
     kind: Literal["freeze"]
     traits = Trait.STOPS_NODES | Trait.SKIPS_ROUNDS | Trait.LOSES_SUMS
 
-    def afflict(self, condition: Condition, spot: Spot) -> None:
+    def afflict(self, condition: Condition, site: FaultSite) -> None:
         condition.down = True
         condition.mute = True

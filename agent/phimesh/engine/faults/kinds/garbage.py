@@ -5,7 +5,7 @@ import numpy as np
 
 from phimesh.engine.core.draws import generator
 from phimesh.engine.core.messages import State
-from phimesh.engine.faults.base import Fate, LinkFault, Spot, Strike, Trait
+from phimesh.engine.faults.base import Fate, FaultSite, LinkFault, Strike, Trait
 from phimesh.engine.field_types import Probability
 
 
@@ -16,19 +16,19 @@ class Garbage(LinkFault):
     probability: Probability
     traits = Trait.REFUSED
 
-    def striker(self, spot: Spot) -> Strike:
-        draws = spot.uniforms()
+    def striker(self, site: FaultSite) -> Strike:
+        draws = site.uniforms()
 
         def strike(message: State, fate: Fate) -> None:
             if draws[message.round] < self.probability:
-                fate.junk = _junk(message, spot)
+                fate.junk = _junk(message, site)
 
         return strike
 
 
-def _junk(message: State, spot: Spot) -> bytes:
-    rng = generator(spot.stage.seed, "garbage", spot.place, message.round)
-    codec = spot.stage.codec
+def _junk(message: State, site: FaultSite) -> bytes:
+    rng = generator(site.ground.seed, "garbage", site.place, message.round)
+    codec = site.ground.codec
     whole = codec.encode(message)
     match rng.integers(6):
         case 0:

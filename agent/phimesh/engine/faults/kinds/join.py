@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from phimesh.engine.faults.base import NodeFault, ScenarioFacts, Schedule, Spot, Trait
+from phimesh.engine.faults.base import Activity, FaultSite, NodeFault, ScenarioFacts, Trait
 from phimesh.engine.field_types import Name
 
 
@@ -14,7 +14,7 @@ class Join(NodeFault):
     nodes: Annotated[list[Name], Field(min_length=1)]
     traits = Trait.LOSES_SUMS
 
-    def absence(self, spot: Spot) -> Schedule:
+    def absence(self, site: FaultSite) -> Activity:
         return _Otherwise(self.when)
 
     def flaw(self, facts: ScenarioFacts) -> str | None:
@@ -27,7 +27,7 @@ class Join(NodeFault):
 
 @dataclass(frozen=True)
 class _Otherwise:
-    when: Schedule
+    when: Activity
 
     def active(self, t: int) -> bool:
         return not self.when.active(t)

@@ -9,7 +9,14 @@ from phimesh.engine.core.draws import generator
 from phimesh.engine.core.messages import State
 from phimesh.engine.core.user_code import BadAnswer, ask
 from phimesh.engine.errors import InputError, suggest
-from phimesh.engine.faults.base import Condition, NodeFault, Occasion, ScenarioFacts, Spot, Trait
+from phimesh.engine.faults.base import (
+    Condition,
+    FaultSite,
+    NodeFault,
+    Occasion,
+    ScenarioFacts,
+    Trait,
+)
 from phimesh.engine.field_types import Code, Numbers, Probability
 from phimesh.engine.inputs.code import resolve
 
@@ -66,18 +73,20 @@ class Lie(NodeFault):
             return str(error)
         return None
 
-    def afflict(self, condition: Condition, spot: Spot) -> None:
-        draws = spot.uniforms()
+    def afflict(self, condition: Condition, site: FaultSite) -> None:
+        draws = site.uniforms()
 
         def distort(message: State) -> State:
             if draws[message.round] >= self.probability:
                 return message
-            return self._wild(message, generator(spot.stage.seed, "lie", spot.place, message.round))
+            return self._wild(
+                message, generator(site.ground.seed, "lie", site.place, message.round)
+            )
 
         def pretend(now: Occasion) -> Array:
             if draws[now.t] >= self.probability:
                 return now.honest
-            lie = self._plausible(str(spot.place), now)
+            lie = self._plausible(str(site.place), now)
             m = len(now.omega.center)
             return np.concatenate([now.omega.project(lie[:m]), lie[m:]])
 

@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from phimesh.engine.core.messages import State
-from phimesh.engine.faults.base import Fate, LinkFault, Spot, Strike, Trait
+from phimesh.engine.faults.base import Fate, FaultSite, LinkFault, Strike, Trait
 from phimesh.engine.field_types import Probability
 
 
@@ -26,8 +26,8 @@ class Loss(LinkFault):
         recover = min(1 / self.burst, (1 - p) / max(p, 1e-12))
         return 1 - recover if last_lost else recover * p / (1 - p)
 
-    def striker(self, spot: Spot) -> Strike:
-        draws = spot.uniforms()
+    def striker(self, site: FaultSite) -> Strike:
+        draws = site.uniforms()
         lost: bool | None = None
 
         def strike(message: State, fate: Fate) -> None:

@@ -2,7 +2,7 @@ from typing import Literal
 
 from phimesh.engine.core.draws import normals
 from phimesh.engine.core.messages import State
-from phimesh.engine.faults.base import Fate, LinkFault, ScenarioFacts, Spot, Strike, Trait
+from phimesh.engine.faults.base import Fate, FaultSite, LinkFault, ScenarioFacts, Strike, Trait
 from phimesh.engine.field_types import NonNegative
 
 
@@ -18,9 +18,9 @@ class LinkNoise(LinkFault):
             return None
         return "this method mixes no decision to put noise on. Use a sensor fault."
 
-    def striker(self, spot: Spot) -> Strike:
+    def striker(self, site: FaultSite) -> Strike:
         draws = normals(
-            spot.stage.seed, ("fault", spot.key, spot.place), spot.stage.codec.dimension
+            site.ground.seed, ("fault", site.key, site.place), site.ground.codec.dimension
         )
 
         def strike(message: State, fate: Fate) -> None:

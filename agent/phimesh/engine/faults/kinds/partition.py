@@ -5,7 +5,7 @@ from pydantic import Field, model_validator
 
 from phimesh.engine.core.messages import State
 from phimesh.engine.core.network import Link
-from phimesh.engine.faults.base import Fate, LinkFault, Spot, Strike, Trait
+from phimesh.engine.faults.base import Fate, FaultSite, LinkFault, Strike, Trait
 from phimesh.engine.field_types import Name
 
 
@@ -35,7 +35,7 @@ class Partition(LinkFault):
         )
         return super().covers(link) and (source < target if self.one_way else source != target)
 
-    def striker(self, spot: Spot) -> Strike:
+    def striker(self, site: FaultSite) -> Strike:
         def strike(message: State, fate: Fate) -> None:
             fate.lost = True
 

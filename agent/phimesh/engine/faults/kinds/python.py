@@ -14,11 +14,11 @@ from phimesh.engine.core.network import Link
 from phimesh.engine.core.user_code import place_of
 from phimesh.engine.errors import InputError, describe
 from phimesh.engine.faults.base import (
+    Activity,
     Fate,
+    FaultSite,
     LinkFault,
     ScenarioFacts,
-    Schedule,
-    Spot,
     Strike,
     Trait,
 )
@@ -92,14 +92,14 @@ class UserFault(LinkFault):
     def covers(self, link: Link) -> bool:
         return self.link is not None and super().covers(link)
 
-    def absence(self, spot: Spot) -> Schedule | None:
-        if self.asleep is None or not self._may_sleep(spot.place):
+    def absence(self, site: FaultSite) -> Activity | None:
+        if self.asleep is None or not self._may_sleep(site.place):
             return None
-        return _Sleep(self.when, _Function.of(self.asleep, "asleep", spot), spot.stage.end)
+        return _Sleep(self.when, _Function.of(self.asleep, "asleep", site), site.ground.end)
 
-    def striker(self, spot: Spot) -> Strike:
+    def striker(self, site: FaultSite) -> Strike:
         assert self.link is not None
-        function = _Function.of(self.link, "link", spot)
+        function = _Function.of(self.link, "link", site)
 
         def strike(message: State, fate: Fate) -> None:
             delay = function.ask(message.round)
@@ -126,19 +126,19 @@ class _Function:
 
     function: Callable[..., Any]
     key: str
-    spot: Spot
+    site: FaultSite
 
     @classmethod
-    def of(cls, code: Code, key: str, spot: Spot) -> Self:
-        return cls(resolve(code, key, spot.stage.folder), key, spot)
+    def of(cls, code: Code, key: str, site: FaultSite) -> Self:
+        return cls(resolve(code, key, site.ground.folder), key, site)
 
     @property
     def _names(self) -> tuple[str, ...]:
-        place = self.spot.place
+        place = self.site.place
         return (place,) if isinstance(place, str) else place
 
     def ask(self, t: int) -> Any:
-        rng = generator(self.spot.stage.seed, "fault", self.spot.key, self.spot.place, t)
+        rng = generator(self.site.ground.seed, "fault", self.site.key, self.site.place, t)
         try:
             return self.function(t, *self._names, rng)
         except Exception as error:
@@ -148,7 +148,7 @@ class _Function:
         parameters = "t, sender, receiver, rng" if self.key == "link" else "t, node, rng"
         fix = f"It must return {wanted}." if wanted else f"It is called with ({parameters})."
         return InputError(
-            f"faults.{self.spot.key}.{self.key}: in round {t}, for {' → '.join(self._names)}, "
+            f"faults.{self.site.key}.{self.key}: in round {t}, for {' → '.join(self._names)}, "
             f"{place_of(self.function)} {what}. {fix}"
         )
 

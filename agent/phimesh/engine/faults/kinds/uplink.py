@@ -2,13 +2,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from phimesh.engine.faults.base import Condition, NodeFault, Slowness, Spot, Trait
+from phimesh.engine.faults.base import Condition, FaultSite, NodeFault, Slowness, Trait
 from phimesh.engine.field_types import Positive
 
 Milliseconds = Annotated[float, Field(ge=0, le=60_000)]
 
 
-class Uplink(NodeFault):
+class SlowUplink(NodeFault):
     """Each packet between the node and the broker is late, and waits its turn on a thin line."""
 
     kind: Literal["uplink"]
@@ -23,6 +23,6 @@ class Uplink(NodeFault):
             raise ValueError("an uplink fault needs milliseconds, jitter or kbps")
         return self
 
-    def afflict(self, condition: Condition, spot: Spot) -> None:
+    def afflict(self, condition: Condition, site: FaultSite) -> None:
         per_byte = 8 / (1000 * self.kbps) if self.kbps else 0.0
         condition.slowness.append(Slowness(self.milliseconds / 1000, self.jitter / 1000, per_byte))

@@ -8,7 +8,7 @@ from phimesh.engine.scenario.bundle import SCENARIO_FILE
 from phimesh.engine.version import __version__
 from phimesh.lab.experiments.chaos.attempt import Schedule
 from phimesh.lab.experiments.chaos.dice import Keys
-from phimesh.lab.experiments.chaos.search import ENGINE, Search
+from phimesh.lab.experiments.chaos.search import ENGINE, ChaosSearch
 from phimesh.lab.results.folder import FORMAT, write_csv, write_json
 
 MAX_REPORTED = 200
@@ -28,7 +28,7 @@ def replay_command(folder: Path, schedule: Schedule) -> str:
     return f"phimesh sim {shlex.quote(str(file))} --engine {ENGINE}"
 
 
-def cost_failures(search: Search) -> list[str]:
+def cost_failures(search: ChaosSearch) -> list[str]:
     errors = [one.cost_error for one in search.schedules if one.cost_error]
     if not errors:
         return []
@@ -37,13 +37,14 @@ def cost_failures(search: Search) -> list[str]:
     ]
 
 
-def write_findings(search: Search, folder: Path) -> Path:
+def write_findings(search: ChaosSearch, folder: Path) -> Path:
     """Write the tables and the report, and give the report's path."""
-    from phimesh.lab.results.page import Page
+    _write_schedules(search.schedules, folder)
+    _write_summary(search, folder)
+    return _write_report(search, folder)
 
-    schedules = search.schedules
-    failures = search.failures
-    counts = search.counts()
+
+def _write_schedules(schedules: list[Schedule], folder: Path) -> None:
     figures = list(dict.fromkeys(name for one in schedules for name in one.figures))
     rows = (
         [
@@ -55,20 +56,29 @@ def write_findings(search: Search, folder: Path) -> Path:
         for one in schedules
     )
     write_csv(folder / "schedules.csv", ["seed", "failed", "faults", *figures], rows)
-    name = search.scenario.spec.name
+
+
+def _write_summary(search: ChaosSearch, folder: Path) -> None:
+    schedules = search.schedules
+    failures = search.failures
     summary = {
         "format": FORMAT,
         "version": __version__,
-        "name": name,
+        "name": search.scenario.spec.name,
         "schedules": len(schedules),
         "passed": len(schedules) - len(failures),
-        "kinds": counts,
+        "kinds": search.counts(),
         "failures": [
             {"seed": one.seed, "found": one.failures, "faults": one.shrunk} for one in failures
         ],
     }
     write_json(folder / "summary.json", summary)
 
+
+def _write_report(search: ChaosSearch, folder: Path) -> Path:
+    from phimesh.lab.results.page import Page
+
+    failures = search.failures
     to_blame = Counter(fault["kind"] for one in failures for fault in one.shrunk)
     tables: dict[str, list[dict[str, object]]] = {
         "Failures": [
@@ -83,10 +93,12 @@ def write_findings(search: Search, folder: Path) -> Path:
         ],
         "Faults": [
             {"kind": kind, "drawn": count, "in shrunk failures": to_blame[kind]}
-            for kind, count in counts.items()
+            for kind, count in search.counts().items()
         ],
     }
-    headlines = {"schedules": len(schedules), "passed": summary["passed"], "failed": len(failures)}
+    total = len(search.schedules)
+    headlines = {"schedules": total, "passed": total - len(failures), "failed": len(failures)}
+    name = search.scenario.spec.name
     subtitle = f"{len(search.scenario.nodes)} nodes · seeds {search.seeds[0]} to {search.seeds[-1]}"
     page = Page(f"Chaos in {name}", subtitle, (), headlines, cost_failures(search), {}, tables)
     return page.write(folder, figure_files=False)

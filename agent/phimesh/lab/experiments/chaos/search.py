@@ -31,7 +31,7 @@ ENGINE = "agents"
 CHAOS_FILES = "schedules.csv", "summary.json", "report.html"
 
 
-class Search:
+class ChaosSearch:
     def __init__(self, raw: RawScenario, seeds: int, first_seed: int = 0) -> None:
         if not (0 < seeds <= MAX_SEEDS and 0 <= first_seed <= MAX_FIRST_SEED):
             raise InputError(

@@ -105,7 +105,8 @@ class Batch:
         value = self.method.share(now)
         self._watch.require_plausible(value)
         mass = self._exchange.mix(self.t, self._phi, value)
-        now.phi = self._phi = config.mixing.leaked(np.maximum(mass[..., :1], SMALLEST_PHI))
+        self._phi = config.mixing.leaked(np.maximum(mass[..., :1], SMALLEST_PHI))
+        now.phi = self._phi
         self.method.update(now, mass[..., 1:] / mass[..., :1])
         self._count_queries()
         self.t += 1

@@ -10,7 +10,7 @@ from phimesh.engine.core.network import Network
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class RoundLinks:
     """One graph of the cycle. Its links are in the order in which the simulator delivers."""
 
     links: Integers
@@ -32,7 +32,7 @@ class Links:
         ends = [[k * n + networks[k].index[node] for node in link] for k, link in self.named]
         self.senders, self.receivers = np.array(ends, np.int64).reshape(-1, 2).T.copy()
         numbers = {named: number for number, named in enumerate(self.named)}
-        self.graphs: list[Graph] = []
+        self.graphs: list[RoundLinks] = []
         for t in range(networks[0].period):
             used = [numbers[k, link] for k, one in enumerate(networks) for link in one.graphs[t]]
             links = np.array(used, np.int64)
@@ -40,10 +40,10 @@ class Links:
             receivers = self.receivers[links]
             degree = np.bincount(senders, minlength=self.nodes)
             divisor = [one.divisor(i, t, doubly_stochastic) for one in networks for i in one.nodes]
-            self.graphs.append(Graph(links, senders, receivers, degree, np.array(divisor)))
+            self.graphs.append(RoundLinks(links, senders, receivers, degree, np.array(divisor)))
 
     def __len__(self) -> int:
         return len(self.named)
 
-    def graph(self, t: int) -> Graph:
+    def graph(self, t: int) -> RoundLinks:
         return self.graphs[t % len(self.graphs)]
