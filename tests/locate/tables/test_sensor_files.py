@@ -9,7 +9,8 @@ import pytest
 import phimesh
 from phimesh.engine.inputs.source import read_toml
 from phimesh.lab.results.record import Record
-from phimesh.locate.results.sensing import ReadingsLog, sensing_of
+from phimesh.locate.results.readings_log import ReadingsLog
+from phimesh.locate.results.sensing import sensing_of
 from phimesh.locate.tables.recordings import MAX_TAGS
 from tests.building import built_from
 

@@ -4,7 +4,6 @@ import csv
 import io
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,8 +38,7 @@ from phimesh.lab.results.recovery import slowest_recovery
 from phimesh.lab.results.rows import Assembler, Block
 from phimesh.lab.results.scoring import Scorer, known
 from phimesh.lab.results.seam import Part
-from phimesh.lab.results.spans import Span as Span
-from phimesh.lab.results.spans import span_rows
+from phimesh.lab.results.spans import Span, span_rows
 from phimesh.lab.results.spending import Spending
 from phimesh.lab.results.unmodelled import unmodelled_kinds
 from phimesh.lab.results.verdicts import judge
@@ -94,12 +92,6 @@ class Record:
     def part(self, kind: type[_Part]) -> _Part:
         """An application's part. `begin` replaces it, so do not keep it."""
         return next(part for part in self.parts if isinstance(part, kind))
-
-    @property
-    def sensing(self) -> Any:
-        sensing = import_module("phimesh.locate.results.sensing").SensingRecord
-        own = [part for part in self.parts if isinstance(part, sensing)]
-        return own[0] if own else sensing(self.scenario)
 
     def log_for_nodes(self) -> None:
         """For a driver whose nodes have no log of their own. It holds until the next `begin`."""

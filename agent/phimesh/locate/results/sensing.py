@@ -1,11 +1,10 @@
 """The part of a run's record that is about sensors and estimates."""
 
 import csv
-import time
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +20,9 @@ from phimesh.locate.advice.alarms import Alarms
 from phimesh.locate.advice.residuals import Residuals, usual_noise
 from phimesh.locate.estimate import from_json
 from phimesh.locate.results.misled import Misled
+from phimesh.locate.results.readings_log import ReadingsLog as ReadingsLog
 from phimesh.locate.scenario import has_position, has_rooms, sensors_of
 from phimesh.locate.sensors.problem import Sensors, discover_of
-from phimesh.locate.tables.recordings import LONG, SCALED
 from phimesh.locate.tracking.register import MAX_DISCOVERED
 
 ESTIMATES_FILE = "estimates.csv"
@@ -199,8 +198,6 @@ class SensingRecord(Part):
             keys["solution"] = None
         return keys
 
-    close = summary
-
     def of_node(self, i: int, tally: Mapping[str, Any]) -> dict[str, Any]:
         nodes = self._scenario.nodes
         latest = self.estimates.get(nodes[i]) if i < len(nodes) else None
@@ -240,25 +237,3 @@ def _zones_in_words(estimate: Estimate, tags: Sequence[str]) -> list[str]:
 
 def sensing_of(record: Record) -> SensingRecord:
     return record.part(SensingRecord)
-
-
-class ReadingsLog:
-    """Live readings as a CSV file that replays."""
-
-    def __init__(self, file: TextIO, scenario: BuiltScenario) -> None:
-        self._writer = csv.writer(file, lineterminator="\n")
-        header = list(LONG)
-        if scenario.problem.tags or discover_of(scenario.problem):
-            header.append("tag")
-        self._mark: list[int] = []
-        # The readings are already scaled, and the sensors file must not scale them again.
-        if any(row.rescales for row in sensors_of(scenario).values()):
-            header.append(SCALED)
-            self._mark.append(1)
-        self._writer.writerow(header)
-
-    def add(self, node: str, tag: str | None, value: float, taken_at: float | None = None) -> None:
-        named = [] if tag is None else [cell(tag)]
-        self._writer.writerow(
-            [f"{taken_at or time.time():.3f}", cell(node), value, *named, *self._mark]
-        )
