@@ -213,9 +213,12 @@ class Node:
         """What the node reports of the round that it has just begun with `message`, or of now."""
         try:
             estimate = self.method._estimate(self.count.round)
-            return estimate if message is None else replace(estimate, x=message.x)
         except Exception as error:
             raise self._mistake(f"details() failed with {describe(error)}.") from error
+        # An estimate with no position keeps its empty x, and most need no copy.
+        if message is None or not estimate.x.size or estimate.x.tobytes() == message.x.tobytes():
+            return estimate
+        return replace(estimate, x=message.x)
 
     def _contain(self, hook: str, *arguments: Any) -> Any:
         """Run a hook of the method. If the cost fails it counts as 0, and the node still relays."""
