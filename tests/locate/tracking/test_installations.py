@@ -186,3 +186,8 @@ def test_where_every_sensor_has_bad_spells_a_longer_one_makes_no_suspect(tmp_pat
         return value + 2 * (start < t < stop)
 
     assert Installation(seconds=46, spoil=spoil).track(tmp_path).summary["suspects"] == []
+
+
+def test_a_huber_threshold_inside_the_noise_does_no_harm(tmp_path):
+    room = Installation(noise=0.75, seconds=30)
+    assert room.track(tmp_path, {"problem.huber": 0.3}).rmse() < 1.1 * room.track(tmp_path).rmse()

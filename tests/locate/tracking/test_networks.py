@@ -5,6 +5,7 @@ import pytest
 
 import phimesh
 from phimesh.lab.sim import single
+from phimesh.locate.information import Information
 from tests import chaos
 from tests.building import built_from
 from tests.locate.installations import SQUARE, Installation
@@ -121,3 +122,11 @@ def test_a_message_has_a_few_hundred_bytes(tmp_path):
     room = Installation(seconds=8, anchors=EIGHT, hz=10)
     messages = phimesh.simulate(room.write(tmp_path)).summary["messages"]
     assert messages["bytes"] / messages["sent"] < 400
+
+
+def test_nodes_that_are_filtered_together_give_the_numbers_of_each_alone(tmp_path, monkeypatch):
+    room = Installation(seconds=6, anchors=EIGHT, tags=("blue", "red"))
+    scenario = room.write(tmp_path, {"faults": [LOSS | {"probability": 0.6}]})
+    together = phimesh.simulate(scenario)
+    monkeypatch.setattr(Information, "before_updates", lambda nodes: None)
+    np.testing.assert_array_equal(phimesh.simulate(scenario).x, together.x)

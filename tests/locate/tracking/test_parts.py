@@ -1,13 +1,14 @@
 """The tracker's other parts, each alone."""
 
 from dataclasses import replace
+from itertools import product
 
 import msgpack
 import numpy as np
 import pytest
 
 from phimesh.engine.core.sets import Box
-from phimesh.engine.field_types import MAX_NAME_LENGTH
+from phimesh.engine.field_types import MAX_NAME_LENGTH, MAX_TAG_LENGTH
 from phimesh.locate.sensors.kinds.ranges import Range, RangesSpec
 from phimesh.locate.sensors.models import linearised
 from phimesh.locate.tracking.calibration import Calibration, ReadingArrays
@@ -62,6 +63,12 @@ def test_offsets_and_a_scale_are_found():
 def test_a_mistyped_sensor_is_found_and_the_others_stay(k):
     site, errors = fitted(PLACES + np.outer(np.arange(5) == k, (1.2, -1.5)), seed=k)
     assert errors.max() < 0.15 and np.flatnonzero(site.displaced > 0.1).tolist() == [k]
+
+
+@pytest.mark.parametrize("k", range(5))
+def test_a_sensor_that_reads_long_is_not_taken_to_have_moved(k):
+    site, errors = fitted(PLACES, lambda values: values + 0.8 * (np.arange(5) == k), seed=k)
+    assert errors.max() < 0.05 and site.offset[k] == pytest.approx(0.8, abs=0.1)
 
 
 def test_exchanged_rows_are_put_back():
@@ -150,6 +157,14 @@ def test_a_message_is_bounded_and_holds_the_newest():
     receiver.hear(message := sender.message(), 1.0)
     assert len(message) <= sender.max_bytes
     assert tuple(reading.sensor for reading in receiver.drain()) == names[-MAX_PER_TAG:]
+
+
+def test_a_message_of_many_tags_is_no_longer_than_earlier_releases_accept():
+    setup = replace(setup_of(), discover="*")
+    sender = Relay(setup)
+    for time, k, sensor in product((0.0, 2.0), range(256), setup.sensors):
+        sender.add(Measurement(time, sensor, f"{k:🏷>{MAX_TAG_LENGTH}}", 1.0))
+    assert 200_000 < len(sender.message()) <= sender.max_bytes == 303_646
 
 
 @pytest.mark.parametrize("row", [(9.0, "a", "", 1.0), (1.0, "z", "", 1.0), (1.0, "a", "z", 1.0)])
