@@ -19,6 +19,7 @@ from phimesh.engine.inputs.source import parse_assignments
 from phimesh.engine.scenario.model import RawScenario
 from phimesh.lab.results.record import Record
 from phimesh.lab.sim.single import simulate_into
+from phimesh.locate.results.sensing import sensing_of
 from phimesh.locate.sensors.problem import Sensors
 
 MIN_SENSORS = 4
@@ -68,7 +69,7 @@ def main() -> None:
             simulate_into(record)
             ours = record.scorer.rmse.max()
             plain, calibrated = (central_filter.rmse(problem, offsets) for offsets in (False, True))
-            flagged = record.sensing.close()["flagged"]
+            flagged = sensing_of(record).summary()["flagged"]
             figures = f"{ours:.3f} m | {flagged:.1%} | {plain:.3f} m | {calibrated:.3f} m | "
             if built.spec.problem.kind == "rssi":
                 figures += f"{central_filter.centroid_rmse(problem):.3f} m"

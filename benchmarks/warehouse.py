@@ -112,9 +112,9 @@ def score(heard: Sequence[Heard], tags: int, start: float, stop: float) -> Figur
         float(np.median(errors)),
         float(np.mean(~flagged & (errors > np.maximum(1, 4 * sd)))),
         float(flagged.mean()),
-        float(np.isfinite(delays).mean()),
-        float(np.median(delays)),
-        sum(at < last for at, _ in entries) / len(delays),
+        float(np.isfinite(delays).mean()) if delays else math.nan,
+        float(np.median(delays)) if delays else math.nan,
+        sum(at < last for at, _ in entries) / max(len(delays), 1),
     )
 
 

@@ -32,6 +32,7 @@ async def test_tags_that_drive_are_followed_and_each_crossing_gives_its_event(
     assert site.views() == 1
 
 
+@pytest.mark.slow
 @story
 async def test_nodes_that_share_say_what_they_would_say_apart(tmp_path):
     places = []
@@ -60,14 +61,16 @@ async def test_a_fault_parts_the_nodes_that_it_touches_until_it_is_over(tmp_path
     assert site.views() == 1 and site.estimate("A0").doubt == ()
 
 
-@pytest.mark.parametrize(("stopped", "running"), [(0.9, 0.1), (4.5, 0.5)])
+@pytest.mark.parametrize(
+    ("stopped", "rate_hz"), [(0.9, 5), pytest.param(1.8, 50, marks=pytest.mark.slow)]
+)
 @story
-async def test_a_service_that_is_mostly_stopped_says_so(tmp_path, caplog, stopped, running):
-    site = Warehouse(tmp_path, 3, rate_hz=10)
+async def test_a_service_that_is_mostly_stopped_says_so(tmp_path, caplog, stopped, rate_hz):
+    site = Warehouse(tmp_path, 3, rate_hz)
     await site.lab.wait(3)
     while site.seconds < 17:
         await site.stop(stopped)
-        await site.lab.wait(running)
+        await site.lab.wait(stopped / 9)
     figures = site.figures(since=3.1)
     assert (figures.tags, figures.misled) == (3, 0)
     assert "behind" in site.estimate().doubt
@@ -92,7 +95,7 @@ async def test_readings_that_have_queued_are_not_taken_for_the_present(tmp_path,
     error = math.dist(part.x, warehouse.place(0, site.seconds))
     assert "behind" in part.doubt and np.linalg.norm(part.sd) > max(3 * sharp, error / 2)
     assert part.lost == (delay > 1.5)
-    assert site.lab["A0"].agent.tally()["readings"].get("too_old", 0) > 0
+    assert ("too_old" in site.lab["A0"].agent.tally()["readings"]) == (delay > 1.5)
 
 
 @story
@@ -129,6 +132,7 @@ class Home:
             await asyncio.sleep(gap)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held_up", ["by the nodes", "on the way", "beside the present"])
 @story
 async def test_a_backlog_changes_no_room(held_up):

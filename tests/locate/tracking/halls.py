@@ -1,26 +1,21 @@
-"""The tracker in drawn halls that go wrong, perhaps beside another commit.
+"""The tracker in drawn halls that go wrong.
 
-    python -m tests.tracking.halls [--seeds 5] [--first 1] [--against COMMIT] [TROUBLE ...]
+    python -m tests.locate.tracking.halls [--seeds 5] [--first 1] [TROUBLE ...]
 
 A seed draws the hall, its 4 to 8 range sensors, their rate and noise, and a walk with stops.
 """
 
 import argparse
-import json
 import logging
-import resource
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks import environments
-from tests.building import built_from
-from tests.locate.installations import Installation, Outcome
+from tests.locate.installations import Installation
 
-SECONDS, SETTLED_SECONDS = 120, 60
+SECONDS = 120
+SETTLED_SECONDS = 60
 SPOTS = (0, 0), (1, 0), (1, 1), (0, 1), (0.5, 1), (0.5, 0), (1, 0.5), (0, 0.5)
 SPAN = {"start": 1200, "stop": 1600}
 FAULTS = {
@@ -61,31 +56,16 @@ def hall(seed: int, trouble: str) -> Installation:
     )
 
 
-def measure(python: Path, seed: int, trouble: str, ours: bool) -> list[float]:
-    """RMSE, the shares that mislead and are flagged, a message's bytes, and processor seconds."""
+def measure(seed: int, trouble: str) -> list[float]:
+    """RMSE, the shares that mislead and are flagged, and a message's bytes."""
     keys: dict[str, object] = {"faults": [FAULTS[trouble]] if trouble in FAULTS else []}
-    if trouble == "paced" and ours:
+    if trouble == "paced":
         keys["problem.position_sd"] = 0.3
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        scenario = hall(seed, trouble).write(folder, keys)
-        stated = built_from(scenario).spec.model_dump(exclude_unset=True, mode="json")
-        (folder / "hall.toml").write_text("")
-        sets = [f"--set={key}={_toml(value)}" for key, value in stated.items()]
-        command = python, "-m", "phimesh", "sim", "hall.toml", "--out=run", "--no-report", *sets
-        before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-        subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
-        outcome = Outcome(scenario, folder / "run", simulate=False)
+    with tempfile.TemporaryDirectory() as folder:
+        outcome = hall(seed, trouble).track(Path(folder), keys)
     sent = outcome.summary["messages"]
     shares = outcome.misleading, outcome.flagged.mean()
-    return [outcome.rmse(SETTLED_SECONDS), *shares, sent["bytes"] / sent["sent"], seconds]
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ",".join(f"{key}={_toml(item)}" for key, item in value.items()) + "}"
-    return f"[{','.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
+    return [outcome.rmse(SETTLED_SECONDS), *shares, sent["bytes"] / sent["sent"]]
 
 
 def main() -> None:
@@ -93,27 +73,21 @@ def main() -> None:
     parser.add_argument("troubles", nargs="*", metavar="TROUBLE", help=", ".join(TROUBLES))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--first", type=int, default=1)
-    parser.add_argument("--against", metavar="COMMIT")
     arguments = parser.parse_args()
     if unknown := set(arguments.troubles) - set(TROUBLES):
         parser.error(f"there is no trouble {unknown.pop()!r}; choose from {', '.join(TROUBLES)}")
-    pythons = {"": Path(sys.executable)}
-    if arguments.against:
-        pythons[f", {arguments.against}"] = environments.of_commit(arguments.against)
     logging.disable()
-    print("| Hall | Median RMSE | Misleads: mean, worst | Median flagged | Bytes | Seconds |")
+    print("| Hall | Median RMSE | Each | Misleads: mean, worst | Median flagged | Bytes |")
     print("|---|---|---|---|---|---|")
     seeds = range(arguments.first, arguments.first + arguments.seeds)
     for trouble in arguments.troubles or TROUBLES:
-        for label, python in pythons.items():
-            runs = [measure(python, seed, trouble, not label) for seed in seeds]
-            rmse, misled, flagged, size, seconds = np.transpose(runs)
-            print(
-                f"| {trouble}{label} | {np.median(rmse):.2f} m "
-                f"| {misled.mean():.1%}, {misled.max():.1%} | {np.median(flagged):.0%} "
-                f"| {size.mean():.0f} | {seconds.mean():.1f} |",
-                flush=True,
-            )
+        rmse, misled, flagged, size = np.transpose([measure(seed, trouble) for seed in seeds])
+        each = ", ".join(f"{one:.3f}" for one in rmse)
+        print(
+            f"| {trouble} | {np.median(rmse):.2f} m | {each} | {misled.mean():.2%}, "
+            f"{misled.max():.2%} | {np.median(flagged):.0%} | {size.mean():.0f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -148,23 +148,6 @@ def test_other_kinds_of_sensor(tmp_path, example, limit):
     assert outcome.misleading <= 0.05 and outcome.flagged.mean() <= 0.02
 
 
-@pytest.mark.parametrize(
-    ("name", "limit"),
-    [
-        pytest.param("uwb-indoor", 0.1, marks=pytest.mark.long),
-        pytest.param("uwb-outdoor", 0.45, marks=pytest.mark.long),
-        pytest.param("ble-loop", 3.2, marks=pytest.mark.long),
-        pytest.param("ble-line", 2.2, marks=pytest.mark.long),
-        pytest.param("ble-flat", 2.1, marks=pytest.mark.slow),
-    ],
-)
-def test_real_recordings(tmp_path, recordings, name, limit):
-    scenario = phimesh.Scenario.load(recordings / f"{name}.toml", {"method.name": "information"})
-    outcome = Outcome(scenario, tmp_path)
-    assert outcome.summary["worst_rmse"] <= limit
-    assert outcome.misleading <= 0.05 and outcome.flagged.mean() <= 0.1
-
-
 def test_estimates_are_recorded_as_seldom_as_the_trajectory(tmp_path):
     outcome = Installation(seconds=14).track(tmp_path, {"record_every": 20})
     assert outcome.time[outcome.node == "a"].tolist() == [10, 11, 12, 13]

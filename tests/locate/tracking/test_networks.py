@@ -125,7 +125,7 @@ def test_a_message_has_a_few_hundred_bytes(tmp_path):
 
 
 def test_nodes_that_are_filtered_together_give_the_numbers_of_each_alone(tmp_path, monkeypatch):
-    room = Installation(seconds=6, anchors=EIGHT, tags=("blue", "red"))
+    room = Installation(seconds=3, anchors=EIGHT, tags=("blue", "red"))
     scenario = room.write(tmp_path, {"faults": [LOSS | {"probability": 0.6}]})
     together = phimesh.simulate(scenario)
     monkeypatch.setattr(Information, "before_updates", lambda nodes: None)

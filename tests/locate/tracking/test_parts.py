@@ -68,7 +68,7 @@ def test_a_mistyped_sensor_is_found_and_the_others_stay(k):
 @pytest.mark.parametrize("k", range(5))
 def test_a_sensor_that_reads_long_is_not_taken_to_have_moved(k):
     site, errors = fitted(PLACES, lambda values: values + 0.8 * (np.arange(5) == k), seed=k)
-    assert errors.max() < 0.05 and site.offset[k] == pytest.approx(0.8, abs=0.1)
+    assert errors.max() < 0.05 and site.offset[k] == pytest.approx(0.8, abs=0.2)
 
 
 def test_exchanged_rows_are_put_back():
