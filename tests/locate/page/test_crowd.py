@@ -45,6 +45,10 @@ def test_fifty_tags_can_be_told_apart_and_each_warning_comes_once(start, tmp_pat
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
         nodes = list(state["nodes"])
+        state |= {"time": 60, "suspects": []}
+        for k, sensor in enumerate(state["sensors"].values()):
+            sensor["age"] = 0.1 if k else None
+        expect(page.locator("#health")).to_have_text("1 sensor not heard yet")
         state |= {"tags": crowd(["behind", "too_few_sensors"]), "behind": nodes, "suspects": nodes}
         expect(warnings).to_have_text([re.compile("The nodes cannot keep up.*Lower rate_hz")])
         expect(page.locator("#health")).to_have_text("Cannot keep up")

@@ -1,12 +1,52 @@
-"""What the metrics and the live page ask of whoever follows a network."""
+"""A running network as it is seen from outside, by phimesh and by each application."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from phimesh.deploy.observe.seam import Observer
+from prometheus_client.core import Metric
+
 from phimesh.engine.wire.status import Announcement
 from phimesh.lab.results.record import Record
+
+
+class Observer:
+    """An application's view of a running network. Each hook does nothing by default."""
+
+    topics: Sequence[str] = ()
+    records = False
+    """Whether it writes the file of `--record`."""
+
+    def begin(self, record: Record) -> None:
+        """A run begins, or the network has started again and the record has a new folder."""
+
+    def hear(self, topic: str, payload: bytes, retained: bool) -> None:
+        """A message on any observer's topics. Under `run`, this is on a thread of its own."""
+
+    def listened(self, connected: bool) -> None:
+        """Called a few times a second, on the thread that hears."""
+
+    def hear_estimate(self, node: str, payload: bytes) -> None:
+        """May raise `Refused`. Under `run`, estimates go straight to the record instead."""
+
+    def update(self, watched: "Watched") -> None:
+        """Called a few times a second, on the thread that writes the record."""
+
+    def metrics(self, watched: "Watched") -> Iterator[Metric]:
+        """Called on the thread of a scrape."""
+        return iter(())
+
+    def tallies(self) -> dict[str, dict[str, Any]]:
+        """What the nodes would have counted, for a monitor that cannot ask them."""
+        return {}
+
+    def close(self) -> None:
+        """May be called more than once."""
+
+    def last_words(self) -> list[str]:
+        """Lines for the user, when the command ends."""
+        return []
+
 
 AnyObserver = TypeVar("AnyObserver", bound=Observer)
 

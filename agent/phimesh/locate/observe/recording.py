@@ -11,7 +11,7 @@ from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.results.claims import lock, refuse_inputs, writing_to
 from phimesh.lab.results.ownership import is_recording
 from phimesh.lab.results.record import RUN_FILES
-from phimesh.locate.results.sensing import ReadingsLog
+from phimesh.locate.results.readings_log import ReadingsLog
 
 
 class Recording(contextlib.ExitStack):

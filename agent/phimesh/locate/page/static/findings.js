@@ -4,6 +4,7 @@ import { byId, html, keyed, listed, write } from "../draw.js";
 import { titleOf } from "./looks.js";
 
 const MAX_SUSPECTS = 8;
+const PATIENCE_SECONDS = 30;
 
 const sensorWord = (state) => (state.home ? "receiver" : "sensor");
 const counted = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
@@ -14,14 +15,23 @@ const named = (names, noun) => `${capital(noun)}${names.length === 1 ? "" : "s"}
 export const suspectsOf = (state) => state.suspects.filter((name) => !state.behind.includes(name) && !isDown(state, name));
 export const isDown = (state, name) => Object.hasOwn(state.sensors_down, name);
 
+// Nothing says that these are down, but while others hear tags they have never heard one.
+function unheardOf(state) {
+  const names = Object.keys(state.sensors).filter((name) => state.nodes[name]?.up && !isDown(state, name));
+  const unheard = names.filter((name) => state.sensors[name].age === null);
+  return state.time > PATIENCE_SECONDS && unheard.length < names.length && !state.behind.length ? unheard : [];
+}
+
 export function concerns(state) {
   const down = Object.keys(state.sensors_down).length;
   const all = Math.max(Object.keys(state.sensors).length || Object.keys(state.nodes).length, down);
   const suspects = suspectsOf(state).length;
+  const unheard = unheardOf(state).length;
   return [
     state.behind.length > 0 && ["Cannot keep up", "bad"],
     down > 0 && [`${down} of ${counted(all, sensorWord(state))} down`, down === all ? "bad" : "warn"],
     suspects > 0 && [`${counted(suspects, sensorWord(state))} suspect`, "warn"],
+    unheard > 0 && [`${counted(unheard, sensorWord(state))} not heard yet`, "warn"],
   ].filter(Boolean);
 }
 
