@@ -7,6 +7,7 @@ from phimesh.engine.core.arrays import Array
 
 ROTOR = 126.0  # m, of FLORIS's default turbine
 INVERTERS = 8
+ONLY_POWERS_CHANGE = {"bus_pq": True, "trafo": False, "gen": False}
 
 
 def floris_farm(seed: int) -> Rig:
@@ -44,7 +45,7 @@ def pandapower_feeder(seed: int) -> Rig:
 
     def costs(t: int, kvar: Array) -> Array:
         grid.sgen["q_mvar"] = kvar / 1000
-        pp.runpp(grid, numba=False, tolerance_mva=1e-10)
+        pp.runpp(grid, numba=False, tolerance_mva=1e-10, recycle=ONLY_POWERS_CHANGE)
         volts = grid.res_bus["vm_pu"].to_numpy()[1:]
         return np.asarray(((volts - 1) / 0.05) ** 2 + 0.1 * (kvar / 10) ** 2)
 

@@ -8,7 +8,7 @@ import pytest
 import phimesh
 from phimesh.plants.results.limits import LimitWatch
 from phimesh.plants.travel import Travel
-from tests.live import blocks, command, sets, summary, table, until
+from tests.live import blocks, command, sets, table, until
 from tests.plants.small import SAFE, Heaters, drive, scenario
 
 AWAY = [
@@ -164,7 +164,7 @@ def test_the_invariant_finds_each_way_to_break_it():
 def test_chaos_breaks_no_invariant(timing):
     keys = {"rounds": 400, "problem.slew": 20, "timing": timing}
     schedules = phimesh.chaos(phimesh.Scenario.load("lamps", keys), 3)
-    assert [schedule.findings for schedule in schedules] == [[]] * 3
+    assert [schedule.failures for schedule in schedules] == [{}] * 3
 
 
 def test_chaos_would_notice_a_station_that_ignored_the_slew(monkeypatch):
@@ -198,8 +198,9 @@ def test_nodes_wait_for_a_model_that_starts_late_and_a_monitor_records_them(
     assert spy.state("lamps", 1)["round"] <= 0
     start("model", *common)
     nodes.ends()
-    monitor.terminate()
     monitor.ends()
-    simulated = phimesh.simulate(phimesh.Scenario.load("lamps", {"rounds": 60})).summary
-    assert summary(tmp_path / "out")["solution"] == simulated["solution"]
-    assert summary(tmp_path / "out")["objective"] == pytest.approx(simulated["objective"])
+    simulated = phimesh.Scenario.load("lamps", {"rounds": 60})
+    phimesh.simulate(simulated, tmp_path / "sim", report=False)
+    # A monitor may connect after round 0, and ends before the last round's costs are measured.
+    seen, expected = (table(tmp_path / out / "applied.csv")[-50:-1] for out in ("out", "sim"))
+    assert seen == expected

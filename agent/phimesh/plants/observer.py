@@ -1,6 +1,5 @@
 """What `monitor`, `run` and `serve` follow of a plant."""
 
-from collections import deque
 from collections.abc import Iterator
 
 from prometheus_client.core import Metric
@@ -12,12 +11,11 @@ from phimesh.engine.core.messages import Refused
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire import topics
 from phimesh.engine.wire.status import decode
+from phimesh.lab.results.record import Record
 from phimesh.plants.present import Present
 from phimesh.plants.problem import plant_of
 from phimesh.plants.results.applied import AppliedRecord
 from phimesh.plants.wire import APPLIED, Applied
-
-MAX_WAITING_COSTS = 100_000
 
 
 class PlantObserver(Observer):
@@ -25,10 +23,13 @@ class PlantObserver(Observer):
         name = scenario.spec.name
         self._plant = plant_of(scenario)
         self._senders = {topics.of_node(name, node, APPLIED): node for node in scenario.nodes}
-        self._waiting: deque[tuple[str, int, float]] = deque(maxlen=MAX_WAITING_COSTS)
+        self._record: AppliedRecord | None = None
         # Only `run` has lockstep nodes beside it, and their costs come by its pipes.
         if scenario.clocked or not post.beside_nodes:
             self.topics = [topics.of_node(name, None, APPLIED)]
+
+    def begin(self, record: Record) -> None:
+        self._record = record.part(AppliedRecord)
 
     def hear(self, topic: str, payload: bytes, retained: bool) -> None:
         if retained or (node := self._senders.get(topic)) is None:
@@ -37,14 +38,8 @@ class PlantObserver(Observer):
             applied = decode(Applied, payload)
         except Refused:
             return
-        if applied.cost is not None:
-            self._waiting.append((node, applied.round, applied.cost))
-
-    def update(self, watched: Watched) -> None:
-        record = watched.record.part(AppliedRecord)
-        for _ in range(len(self._waiting)):
-            node, t, cost = self._waiting.popleft()
-            record.add_note(node, (t, cost))
+        if applied.cost is not None and self._record is not None:
+            self._record.add_note(node, (applied.round, applied.cost))
 
     def metrics(self, watched: Watched) -> Iterator[Metric]:
         now = Present.of(watched)

@@ -1,6 +1,7 @@
 """A plant's part of a run's record: the settings that were applied, and the costs that followed."""
 
 import math
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from phimesh.plants.silence import blind_rounds
 # A monitor hears a round's cost after that round's state, so the newest rounds wait for theirs.
 WAITING_ROUNDS = 2
 MAX_EARLY_ROUNDS = 10_000
+MAX_NOTES = 500_000
 # A node that has a reading in a smaller share of its rounds has too few in a sweep to fit slopes.
 FEW_READINGS = 0.25
 # By now, a node that has come back is in every sum that it can reach.
@@ -49,11 +51,10 @@ class AppliedRecord(Part):
         """Those of the latest round."""
         self.costs = np.full(n, np.nan)
         """Each node's latest, or NaN while it is down or blind."""
-        self._early: dict[int, Array] = {}
+        self._notes: deque[tuple[int, int, float]] = deque(maxlen=MAX_NOTES)
         self._held = Block(
             np.empty(0, np.int64), np.empty((0, n)), np.empty((0, 1, plant.dimension))
         )
-        self._next = 0
         self._at_safe = math.nan
         self._late_costs = [LastTenth() for _ in range(n)]
         self._silent_rounds = np.zeros(n, np.int64)
@@ -67,11 +68,21 @@ class AppliedRecord(Part):
         return None if node.now.measured is None else (node.now.t, node.now.measured)
 
     def add_note(self, node: str, note: tuple[int, float]) -> None:
-        t, cost = note
-        if t >= self._next and t not in self._early and len(self._early) < MAX_EARLY_ROUNDS:
-            self._early[t] = np.full(len(self.costs), np.nan)
-        if t in self._early:
-            self._early[t][self._scenario.network.index[node]] = cost
+        """Any thread may call this."""
+        self._notes.append((self._scenario.network.index[node], *note))
+
+    def _noted_costs(self, rounds: Integers) -> Array:
+        """Notes of earlier rounds are dropped, and those of later ones kept."""
+        costs = np.full((len(rounds), len(self.costs)), np.nan)
+        rows = {t: row for row, t in enumerate(rounds.tolist())}
+        last = int(rounds[-1])
+        for _ in range(len(self._notes)):
+            i, t, cost = self._notes.popleft()
+            if t in rows:
+                costs[rows[t], i] = cost
+            elif last < t <= last + MAX_EARLY_ROUNDS:
+                self._notes.append((i, t, cost))
+        return costs
 
     def add_block(self, block: Block) -> None:
         """In it, the row of any node that is up has all the settings that were applied."""
@@ -89,11 +100,7 @@ class AppliedRecord(Part):
             return
         due = self._held.select(slice(count))
         self._held = self._held.select(slice(count, None))
-        nothing = np.full(len(self.costs), np.nan)
-        costs = np.array([self._early.get(t, nothing) for t in due.rounds.tolist()])
-        self._next = int(due.rounds[-1]) + 1
-        self._early = {t: early for t, early in self._early.items() if t >= self._next}
-        self._take(due.rounds, due.x[:, 0], costs, due.live)
+        self._take(due.rounds, due.x[:, 0], self._noted_costs(due.rounds), due.live)
 
     def _take(self, rounds: Integers, x: Array, costs: Array, live: Mask) -> None:
         travel = self._plant.travel

@@ -18,8 +18,8 @@ NOISE_PACE = 0.3
 # No slope counts for more than this many times the noise.
 CLEAREST = 3.0
 # The step for a slope that equals the noise, in reaches.
-STRIDE = 0.45
-PATH_PACE = 0.1
+STRIDE = 0.6
+PATH_PACE = 0.2
 REACH_PACE = 0.02
 # A free random walk has a path of 1. Asking for less keeps the probes wide enough to hold it.
 TETHER = 0.9

@@ -7,7 +7,7 @@ from phimesh.plants.seeking import rules
 from phimesh.plants.travel import Travel
 
 # A reach, as a share of its setting's range.
-WIDEST = 0.08
+WIDEST = 0.06
 NARROWEST = 0.01
 # Two probes this far to either side of any centre round to different whole numbers.
 HALF_A_LEVEL = 0.501
