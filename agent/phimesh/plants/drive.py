@@ -11,8 +11,8 @@ from phimesh.engine.protocol.attachment import Attachment, Mount
 from phimesh.engine.protocol.host import Connection
 from phimesh.engine.wire import topics
 from phimesh.engine.wire.status import Will
+from phimesh.plants.blindness import Blindness
 from phimesh.plants.problem import plant_of
-from phimesh.plants.silence import Silence
 from phimesh.plants.wire import APPLIED, Applied
 
 log = logging.getLogger("phimesh")
@@ -29,7 +29,7 @@ class Drive(Attachment, ABC):
         self._plant = plant_of(agent.scenario)
         self._station = self._plant.station(agent.name)
         self.cost = self._station
-        self._silence = Silence(self._plant.rate_hz)
+        self._blindness = Blindness(self._plant.rate_hz)
         self._measured: float | None = None
         self._lines: list[tuple[Connection, Will]] = []
         self._maintaining: list[asyncio.Task[None]] = []
@@ -94,18 +94,18 @@ class Drive(Attachment, ABC):
         settings = self._station.settings.tolist()
         applied = Applied(round=node.now.t, settings=settings, cost=self._measured)
         self._agent.publish(self._topic(APPLIED), applied.encode())
-        was_blind = self._silence.is_blind
-        self._silence.note(self._measured is not None)
-        if self._silence.is_blind != was_blind:
+        was_blind = self._blindness.is_blind
+        self._blindness.note(self._measured is not None)
+        if self._blindness.is_blind != was_blind:
             self._say_whether_blind()
 
     def _say_whether_blind(self) -> None:
         name = self._agent.name
-        if self._silence.is_blind:
+        if self._blindness.is_blind:
             log.warning(
                 "node %s has had no readings for %d rounds, so it has stopped probing. %s",
                 name,
-                self._silence.rounds,
+                self._blindness.rounds,
                 self._why_blind(),
             )
         else:
@@ -117,7 +117,7 @@ class Drive(Attachment, ABC):
         """A sentence on what to check."""
 
     def status(self) -> Mapping[str, Any]:
-        return {"blind": True} if self._silence.is_blind else {}
+        return {"blind": True} if self._blindness.is_blind else {}
 
     def tally(self) -> Mapping[str, Any]:
-        return {"probing": not self._silence.is_blind}
+        return {"probing": not self._blindness.is_blind}

@@ -12,7 +12,7 @@ import numpy as np
 from phimesh.engine.core.arrays import Array, Integers
 from phimesh.engine.core.oracle import CostError, Reading
 from phimesh.engine.core.user_code import BadAnswer, ask
-from phimesh.plants.silence import Silence
+from phimesh.plants.blindness import Blindness
 from phimesh.plants.travel import Travel
 
 
@@ -30,7 +30,7 @@ class Station:
         """The node's own, as they are in force."""
         self.round: int | None = None
         """The round that they belong to, or None while the node does not drive them."""
-        self.silence = Silence(rate_hz)
+        self.blindness = Blindness(rate_hz)
         self._node = node
         self._owned = owned
         self._cost = cost
@@ -43,7 +43,7 @@ class Station:
         if self.round != t - 1:
             # It has been away, so its actuators may have been given `safe`. Now they surely have.
             self.settings = self._travel.safe
-        elif not self.silence.was_blind:
+        elif not self.blindness.was_blind:
             self.settings = self._travel.towards(x[self._owned], self.settings)
         self.round = t
         self._t = t
@@ -64,7 +64,7 @@ class Station:
         self._count += 1
 
     def advance(self, t: int) -> Reading:
-        self.silence.note(self._count > 0)
+        self.blindness.note(self._count > 0)
         if not self._count:
             return Reading.NONE
         self._reading = self._total / self._count

@@ -14,7 +14,7 @@ MAX_SKIPPED_ROUNDS = 10_000
 
 
 @dataclass
-class _Seat:
+class _Member:
     is_absent: Callable[[int], bool]
     round: int = -1
     settings: Array | None = None
@@ -31,19 +31,19 @@ class Gathering:
         self._period = 1 / scenario.spec.rate_hz
         # Longer than the nodes', so that one which waits for a hung neighbour is not given up too.
         self._patience = 1.5 * max(scenario.spec.network.patience, 2 * REPEAT_SECONDS)
-        self._seats = {node: _Seat(absences(scenario, node)) for node in scenario.nodes}
+        self._members = {node: _Member(absences(scenario, node)) for node in scenario.nodes}
         self._since: float | None = None
-        for seat in self._seats.values():
-            seat.is_awaited = not self._clocked
+        for member in self._members.values():
+            member.is_awaited = not self._clocked
 
     def hear(self, node: str, t: int, settings: Array) -> None:
-        seat = self._seats[node]
-        seat.round = t
-        seat.settings = settings
-        seat.is_awaited = True
+        member = self._members[node]
+        member.round = t
+        member.settings = settings
+        member.is_awaited = True
 
     def lose(self, node: str) -> None:
-        self._seats[node].settings = None
+        self._members[node].settings = None
 
     def restart_wait(self) -> None:
         """The model itself was out of reach, so it is not the nodes that were silent."""
@@ -52,46 +52,46 @@ class Gathering:
     def is_due(self, now: float) -> bool:
         self._follow_count()
         t = self.round
-        seats = [seat for seat in self._seats.values() if not seat.is_absent(t)]
-        ready = sum(s.settings is not None and s.round >= t for s in self._seats.values())
-        late = [s for s in seats if s.is_awaited and (s.settings is None or s.round < t)]
+        members = [member for member in self._members.values() if not member.is_absent(t)]
+        ready = sum(m.settings is not None and m.round >= t for m in self._members.values())
+        late = [m for m in members if m.is_awaited and (m.settings is None or m.round < t)]
         # Under clocks the majority keeps the time, so that one fast clock does not hurry the plant.
-        if not ready or (self._clocked and ready < sum(s.settings is not None for s in late)):
+        if not ready or (self._clocked and ready < sum(m.settings is not None for m in late)):
             return False
         if self._since is None:
             self._since = now
-        for seat in late:
-            seat.is_awaited = now - self._since <= self._limit(seat)
-        return not any(seat.is_awaited for seat in late)
+        for member in late:
+            member.is_awaited = now - self._since <= self._limit(member)
+        return not any(member.is_awaited for member in late)
 
     def _follow_count(self) -> None:
         """Take up the nodes' count if they have all started again, or are all far ahead."""
-        rounds = [seat.round for seat in self._seats.values() if seat.settings is not None]
+        rounds = [member.round for member in self._members.values() if member.settings is not None]
         if rounds and max(rounds) < self.round - 1:
             self.round = max(rounds)
         elif rounds and min(rounds) > self.round + MAX_SKIPPED_ROUNDS:
             self.round = min(rounds)
 
-    def _limit(self, seat: _Seat) -> float:
+    def _limit(self, member: _Member) -> float:
         if self._clocked:
             return self._period / 2
-        if seat.is_due_back:
+        if member.is_due_back:
             return max(self._patience, RESPAWN_SECONDS)
-        if seat.round < 0:  # in a common start, the other nodes wait for it too
-            starting = any(other.round == 0 for other in self._seats.values())
+        if member.round < 0:  # in a common start, the other nodes wait for it too
+            starting = any(other.round == 0 for other in self._members.values())
             return math.inf if starting else self._patience
-        return self._patience if seat.settings is not None else OFFLINE_SECONDS
+        return self._patience if member.settings is not None else OFFLINE_SECONDS
 
     def close(self) -> dict[str, tuple[int, Array]]:
         """End the round. Gives each node that drives its settings: its own round, and those."""
         t = self.round
         in_force = {}
-        for node, seat in self._seats.items():
-            seat.is_due_back = seat.is_absent(t)
-            if seat.is_due_back:
-                seat.is_awaited = not self._clocked
-            elif seat.settings is not None and (self._clocked or seat.round == t):
-                in_force[node] = seat.round, seat.settings
+        for node, member in self._members.items():
+            member.is_due_back = member.is_absent(t)
+            if member.is_due_back:
+                member.is_awaited = not self._clocked
+            elif member.settings is not None and (self._clocked or member.round == t):
+                in_force[node] = member.round, member.settings
         self.round += 1
         self._since = None
         return in_force

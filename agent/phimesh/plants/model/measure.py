@@ -10,7 +10,7 @@ from phimesh.engine.errors import InputError, describe
 from phimesh.plants.problem import Plant
 
 
-class Model:
+class CountedModel:
     """It counts the rounds itself, so the function sees each of them once, in order from 0."""
 
     def __init__(self, plant: Plant) -> None:

@@ -2,14 +2,14 @@
 
 from collections.abc import Set
 
-from phimesh.plants.model.measure import Model
+from phimesh.plants.model.measure import CountedModel
 from phimesh.plants.problem import Plant
 from phimesh.plants.station import Station
 
 
 class ModelInMemory:
     def __init__(self, plant: Plant) -> None:
-        self._model = Model(plant)
+        self._model = CountedModel(plant)
         self._stations = {node: plant.station(node) for node in plant.owned}
 
     def cost(self, node: str) -> Station:

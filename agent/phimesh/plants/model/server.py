@@ -12,7 +12,7 @@ from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.engine.wire import topics
 from phimesh.engine.wire.status import decode
 from phimesh.plants.model.gathering import Gathering
-from phimesh.plants.model.measure import Model
+from phimesh.plants.model.measure import CountedModel
 from phimesh.plants.problem import plant_of
 from phimesh.plants.wire import READING, SETTING, FromModel, ToModel
 
@@ -27,7 +27,7 @@ class ModelServer:
         self._scenario = scenario
         self._plant = plant_of(scenario)
         self._clock = host.clock
-        self._model = Model(self._plant)
+        self._model = CountedModel(self._plant)
         self._slow = SlowCost(host.executor, host.clock.now)
         self._gathering = Gathering(scenario)
         self._news = asyncio.Event()

@@ -15,11 +15,11 @@ from phimesh.lab.results.last_tenth import LastTenth
 from phimesh.lab.results.rows import Block
 from phimesh.lab.results.scoring import known
 from phimesh.lab.results.seam import Part
+from phimesh.plants.blindness import blind_rounds
 from phimesh.plants.problem import plant_of
 from phimesh.plants.results.effect import Effect
 from phimesh.plants.results.file import APPLIED_FILE, AppliedFile
 from phimesh.plants.results.limits import LimitWatch
-from phimesh.plants.silence import blind_rounds
 
 # A monitor hears a round's cost after that round's state, so the newest rounds wait for theirs.
 WAITING_ROUNDS = 2

@@ -14,13 +14,13 @@ from phimesh.engine.core.method import Setting
 from phimesh.engine.core.oracle import Round
 from phimesh.engine.errors import InputError
 from phimesh.engine.scenario.built_in import BuiltInMethod, MethodGround
+from phimesh.plants.blindness import Blindness
 from phimesh.plants.problem import Plant
 from phimesh.plants.seeking import pattern, rules
 from phimesh.plants.seeking.quorum import Quorum
 from phimesh.plants.seeking.slopes import Slopes
 from phimesh.plants.seeking.sweep import sweep_rounds
 from phimesh.plants.seeking.walk import Walk
-from phimesh.plants.silence import Silence
 from phimesh.plants.travel import Travel
 
 SPARE_COLUMNS = 4
@@ -61,7 +61,7 @@ class ExtremumSeeking(BuiltInMethod):
         self._signs = partial(pattern.signs, setting.seed, self._columns)
         self._slopes = Slopes(setting.dimension, SPARE_COLUMNS, self._signs)
         self._quorum = Quorum()
-        self._silence = Silence(setting.rate_hz)
+        self._blindness = Blindness(setting.rate_hz)
         self._owned: Integers = np.zeros(0, dtype=np.int64)
         self._costs: dict[int, float] = {}
 
@@ -82,7 +82,7 @@ class ExtremumSeeking(BuiltInMethod):
             self._step()
             self._contribute(now)
         wish = self._walk.centre
-        if not self._silence.is_blind:
+        if not self._blindness.is_blind:
             wish = wish + self._walk.probe * self._signs(now.t + 1)[self._owned]
         self.x[self._owned] = wish
 
@@ -91,18 +91,18 @@ class ExtremumSeeking(BuiltInMethod):
             self._costs = {}
         if cost is not None and abs(cost) < LARGEST_COST:
             self._costs[t] = cost
-        self._silence.note(t in self._costs)
+        self._blindness.note(t in self._costs)
 
     def _step(self) -> None:
         slopes, spares, marks = np.split(self._mean, [self.setting.dimension, self._columns])
         self._quorum.note(marks, self._sweep)
         self.costs_summed = self._quorum.summed
-        if self._quorum.is_met and not self._silence.is_blind:
+        if self._quorum.is_met and not self._blindness.is_blind:
             self._walk.step(slopes[self._owned], spares)
 
     def _contribute(self, now: Round) -> None:
         own = np.zeros(self.width)
-        if not self._silence.is_blind:
+        if not self._blindness.is_blind:
             own[: self._columns] = self._slopes.of_sweep(self._costs)
             own[self._columns + now.place] = 1.0
         self._mean = rules.renewed(self._mean, self._own, own, float(now.phi))
@@ -110,7 +110,7 @@ class ExtremumSeeking(BuiltInMethod):
 
     def details(self) -> dict[str, Any]:
         return {
-            "probing": not self._silence.is_blind,
+            "probing": not self._blindness.is_blind,
             "quorum": self._quorum.is_met,
             "delay": self._slopes.delay,
         }

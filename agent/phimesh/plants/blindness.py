@@ -13,7 +13,7 @@ def blind_rounds(rate_hz: float) -> int:
     return max(math.floor(SECONDS * rate_hz), ROUNDS) - 1
 
 
-class Silence:
+class Blindness:
     def __init__(self, rate_hz: float) -> None:
         self.rounds = 0
         """How many in a row have had no reading."""
