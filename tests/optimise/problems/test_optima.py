@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from phimesh.optimise.problems.sparse import Signal
+from phimesh.optimise.problems.sparse import SparseSignal
 from tests.building import load_built
 
 
@@ -59,7 +59,7 @@ def test_gradients_are_the_slopes_of_the_costs(example):
 
 
 def test_the_sparse_signal_keeps_its_support_size_and_norm_and_can_be_replayed():
-    signal = Signal(3, 8, 2)
+    signal = SparseSignal(3, 8, 2)
     later, first = signal.block(2), signal.block(0)
     assert ((first != 0).sum(axis=1) == 2).all()
     assert len({tuple(row != 0) for row in first}) > 1

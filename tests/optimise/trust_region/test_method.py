@@ -13,7 +13,7 @@ import phimesh
 from benchmarks.black_boxes import draw
 from phimesh.examples import wind
 from phimesh.lab.sim.driver import Simulation
-from phimesh.optimise.trust_region.relay import Relay, digest_of
+from phimesh.optimise.trust_region.relay import Bulletin, digest_of
 from tests.building import built_from
 from tests.live import command, summary, table
 
@@ -45,7 +45,7 @@ def test_a_node_never_has_asked_for_more_than_three_values_a_round():
 
     result = phimesh.simulate(scenario(cost, 12, rounds=150))
     assert (np.arange(1, len(asked) + 1) <= 3 * (np.array(asked) + 1)).all()
-    assert result.summary["nodes"]["1"]["queries"] == len(asked) > 300
+    assert result.summary["nodes"]["1"]["queries"] == len(asked) > 420
     assert result.solution == pytest.approx([2.5] * 12, abs=1e-4)
 
 
@@ -68,7 +68,7 @@ def test_a_node_that_is_cut_off_learns_nothing_of_the_others_costs():
     ],
 )
 def test_it_reaches_the_optimum_of_all_costs_whatever_happens(keys):
-    assert phimesh.simulate(scenario(**keys)).solution == pytest.approx([2, 1], abs=0.01)
+    assert phimesh.simulate(scenario(**keys)).solution == pytest.approx([2, 1], abs=1e-5)
 
 
 def test_a_dead_node_is_left_out_and_that_is_said(caplog):
@@ -99,7 +99,7 @@ ANYTHING = st.recursive(
 
 def forged(relayed, place, byte, **changes):
     """A plan that wins, with one byte of one part changed."""
-    relay = Relay.from_bytes(relayed)
+    relay = Bulletin.from_bytes(relayed)
     parts = [bytearray(part) for part in relay.parts]
     parts[0][0] = 99
     part = parts[place % len(parts)]
@@ -112,7 +112,7 @@ def forged(relayed, place, byte, **changes):
 @pytest.mark.slow
 @given(
     st.sampled_from([2, 40]),
-    st.sampled_from([None, None, *Relay._fields]),
+    st.sampled_from([None, None, *Bulletin._fields]),
     ANYTHING,
     st.integers(0, 3000),
     st.integers(0, 255),
@@ -143,7 +143,7 @@ def test_a_thousand_coordinates_fit_in_a_message():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "limit"), [("noisy", 0.05), ("drift", 0.3), ("jumps", 0.4)])
+@pytest.mark.parametrize(("kind", "limit"), [("noisy", 0.025), ("drift", 0.065), ("jumps", 0.18)])
 def test_noise_and_a_moving_optimum(kind, limit):
     errors = []
     for seed in 5, 6, 7:
@@ -151,7 +151,6 @@ def test_noise_and_a_moving_optimum(kind, limit):
         result = phimesh.simulate(problem.scenario(rounds=1300))
         assert not result.diagnosis
         errors.append(problem.errors(result)[700:].mean())
-    print("N", kind, errors)
     assert np.mean(errors) < limit
 
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phimesh.optimise.trust_region.quorum import COUNT_WRAPS, Standing, quorum, wins
+from phimesh.optimise.trust_region.quorum import COUNT_WRAPS, Rank, quorum, wins
 from phimesh.optimise.trust_region.roll import RollCall
 
 LAST = COUNT_WRAPS - 1
@@ -29,25 +29,25 @@ STORIES = {
 @pytest.mark.parametrize("story", STORIES)
 def test_who_wins(story):
     company, winner, loser = STORIES[story]
-    winner = Standing(*winner, b"a")
-    loser = Standing(*loser, b"z")
+    winner = Rank(*winner, b"a")
+    loser = Rank(*loser, b"z")
     assert wins(winner, loser, quorum(8, company))
     assert not wins(loser, winner, quorum(8, company))
 
 
 NUMBERS = st.sampled_from([0, 1, 2, COUNT_WRAPS // 2, COUNT_WRAPS // 2 + 1, LAST])
-STANDINGS = st.builds(Standing, st.integers(0, 9), NUMBERS, st.sampled_from([b"a", b"b"]))
+RANKS = st.builds(Rank, st.integers(0, 9), NUMBERS, st.sampled_from([b"a", b"b"]))
 
 
-@given(STANDINGS, STANDINGS, st.integers(1, 8))
+@given(RANKS, RANKS, st.integers(1, 8))
 def test_of_two_different_plans_exactly_one_wins(a, b, company):
     enough = quorum(8, company)
     assert wins(a, b, enough) + wins(b, a, enough) == (a != b)
 
 
-@given(STANDINGS, st.integers(1, 8))
+@given(RANKS, st.integers(1, 8))
 def test_a_node_never_goes_back_from_the_plan_that_it_has_made(held, company):
-    made = Standing(company, (held.number + 1) % COUNT_WRAPS, b"")
+    made = Rank(company, (held.number + 1) % COUNT_WRAPS, b"")
     assert wins(made, held, quorum(8, company))
 
 

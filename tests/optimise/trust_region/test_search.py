@@ -211,7 +211,12 @@ MANY_KINDS = {
 @pytest.mark.parametrize("name", MANY_KINDS)
 def test_many_coordinates_need_not_be_smooth_or_alike(name):
     shape, limit = MANY_KINDS[name]
-    values_until(near(MANY_BEST, 0.06), lambda x: shape(x - MANY_BEST), box(MANY, -5, 5), limit)
+
+    def values_to(best):
+        return values_until(near(best, 0.06), lambda x: shape(x - best), box(MANY, -5, 5), 20_000)
+
+    optima = MANY_BEST, -0.9 * MANY_BEST, 1.1 * MANY_BEST[::-1]
+    assert np.median([values_to(best) for best in optima]) < limit
 
 
 def test_many_coordinates_may_be_noisy():

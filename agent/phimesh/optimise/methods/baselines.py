@@ -50,7 +50,8 @@ class GradientTracking(Baseline):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.width = 2 * setting.dimension
-        self._y = self._tracked = np.zeros_like(self.x)
+        self._y = np.zeros_like(self.x)
+        self._tracked = np.zeros_like(self.x)
 
     def share(self, now: Round) -> Array:
         # Mixing keeps Σ φy, and φ is 1 unless messages are late. A node with less φ takes in that

@@ -42,7 +42,8 @@ class PrimalDual(Optimiser):
     the one that holds the whole supply, would still see a violation that is not there.
     """
 
-    obeys_limits = needs_limits = True
+    obeys_limits = True
+    needs_limits = True
     leads_with_decision = True
 
     def __init__(self, setting: Setting) -> None:

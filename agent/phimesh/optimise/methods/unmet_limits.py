@@ -18,10 +18,12 @@ STUBBORN = 0.8
 class _Spell:
     def __init__(self, multipliers: Array) -> None:
         self.elapsed = 0.0
-        self.first = self.last = multipliers
-        self.excess, self.asked = np.zeros((2, len(multipliers)))
+        self.first = multipliers
+        self.last = multipliers
+        self.excess = np.zeros(len(multipliers))
+        self.asked = np.zeros(len(multipliers))
         self.exceeded = np.ones(len(multipliers), dtype=bool)
-        self.capped = ~self.exceeded
+        self.capped = np.zeros(len(multipliers), dtype=bool)
 
     @property
     def rise(self) -> Array:

@@ -137,7 +137,8 @@ def build_sparse(spec: SparseSpec, seed: int, nodes: list[str], omega: Constrain
 def build_python(
     spec: PythonSpec, nodes: list[str], omega: Constraint, seed: int, code: UserFunctions
 ) -> Python:
-    problem = (PythonOnArrays if spec.batched else Python)(
+    kind = PythonOnArrays if spec.batched else Python
+    problem = kind(
         spec.dimension,
         nodes,
         code.load(spec.cost, "problem.cost"),

@@ -30,7 +30,8 @@ def minimise(
     about 0.
     """
     step = 1 / np.maximum(lipschitz, 1e-12)[:, None]
-    x = y = omega.project(start)
+    x = omega.project(start)
+    y = x
     run = np.zeros(len(x))
     for _ in range(MAX_ITERATIONS):
         z = y - step * gradient(y)
@@ -40,7 +41,8 @@ def minimise(
         if np.abs(z - y).max() < TOLERANCE:
             return z
         run = np.where(dot(y - z, z - x) > 0, 0, run + 1)
-        x, y = z, z + (run / (run + 3))[:, None] * (z - x)
+        y = z + (run / (run + 3))[:, None] * (z - x)
+        x = z
     return x
 
 

@@ -78,7 +78,8 @@ class PythonOnArrays(Python):
         spread = np.minimum(omega.half_widths, 1.0) / 2
         points = omega.project(omega.center + spread * generator(0).uniform(-1, 1, shape))
         cost, gradient = self._functions()
-        for key, function, each in ("cost", cost, ()), ("gradient", gradient, (self.dimension,)):
+        answers = [("cost", cost, ()), ("gradient", gradient, (self.dimension,))]
+        for key, function, each in answers:
             if function and (flaw := _flaw(function, self.nodes[0], points, each)):
                 raise InputError(
                     f"problem.batched: given {len(points)} points as the rows of x, problem.{key} "

@@ -32,8 +32,8 @@ class QuarticCost:
         return Reading.FRESH
 
     def value(self, x: Array, offset: Array | float = 0.0) -> Array:
-        u = x[..., 0][()]
-        v = x[..., 1][()]  # [()] makes a scalar of a single point's coordinate
+        u = x[..., 0][()]  # [()] makes a scalar of a single point's coordinate
+        v = x[..., 1][()]
         value: Array = (
             (self._a * u * u + self._b) * u * u
             + self._c * u

@@ -19,7 +19,7 @@ from phimesh.engine.problem.base import Problem, Truth
 from phimesh.optimise.problems.minimise import Quadratic
 
 
-class Signal:
+class SparseSignal:
     """ϖ_t. With probability 1/t one entry moves to a new index; all get noise of size 1/t."""
 
     def __init__(self, seed: int, dimension: int, support: int) -> None:
@@ -71,7 +71,8 @@ class SparseCost:
         self._problem = problem
         self._observations = observations
         self._batched = batched
-        self._c = self._z = np.empty(0)
+        self._c = np.empty(0)
+        self._z = np.empty(0)
 
     def advance(self, t: int) -> Reading:
         parts = [series[t] for series in self._observations]
@@ -110,7 +111,7 @@ class Sparse(Problem):
     omega: Constraint
 
     def __post_init__(self) -> None:
-        self.signal = Series(Signal(self.seed, self.dimension, self.support).block)
+        self.signal = Series(SparseSignal(self.seed, self.dimension, self.support).block)
         self.observations = self._observe(self.nodes)
 
     @property
@@ -125,7 +126,7 @@ class Sparse(Problem):
 
         def make(index: int) -> Array:
             both = normals.piece(index)
-            (block, first) = divmod(index * rounds, BLOCK_ROUNDS)
+            block, first = divmod(index * rounds, BLOCK_ROUNDS)
             signal = self.signal.block(block)[first : first + rounds]
             both[..., -1] = dot(both[..., :-1], signal[:, None, None]) + self.noise * both[..., -1]
             return both

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from phimesh.engine.core.arrays import Array
-from phimesh.optimise.trust_region.plan import HEAD, Plan, UnsoundPlan
+from phimesh.optimise.trust_region.plan import HEAD, SearchPlan, UnsoundPlan
 
 MOST_SECANTS = 10
 _LAYOUT = np.dtype([*HEAD, ("radius", "<f8"), ("failures", "u1"), ("careful", "?")])
@@ -24,7 +24,7 @@ class Secant(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GradientPlan(Plan):
+class GradientPlan(SearchPlan):
     radius: float
     """How far to probe along a coordinate of the usual curvature."""
     slope: Array

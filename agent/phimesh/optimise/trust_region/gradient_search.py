@@ -12,6 +12,7 @@ import numpy as np
 
 from phimesh.engine.core.arrays import Array, Mask, norm
 from phimesh.optimise.trust_region.gradient_plan import MOST_SECANTS, GradientPlan, Secant
+from phimesh.optimise.trust_region.model import least_penalty
 from phimesh.optimise.trust_region.plan import Stage
 from phimesh.optimise.trust_region.search import (
     CLEAR,
@@ -82,6 +83,7 @@ class GradientSearch(Search[GradientPlan]):
         self, plan: GradientPlan, probes: Array, rises: Array, rounding: float
     ) -> GradientPlan:
         if plan.stage == Stage.AXES:
+            rises = np.where(rises < least_penalty(rises), rises, np.inf)
             floor = rounding + plan.noise
             plan = replace(plan, curvatures=_curvatures(plan, probes, rises, floor))
         slope = _slope(probes, rises - probes**2 @ plan.curvatures / 2)
@@ -113,7 +115,7 @@ class GradientSearch(Search[GradientPlan]):
         if plan.secants:
             return LENGTHS
         # The coordinates may all pull one way, and the step is then m times too long.
-        return np.geomspace(2, 1 / len(plan.x), len(LENGTHS))
+        return np.append(np.geomspace(1, 1 / len(plan.x), len(LENGTHS) - 1), 2.5)
 
     def _stepped(self, plan: GradientPlan, trials: Trials) -> GradientPlan:
         if self._is_sampled(plan):

@@ -27,7 +27,7 @@ from phimesh.optimise.trust_region.parcels import Outbox, Shelf, size_of
 from phimesh.optimise.trust_region.poll import Poll, Task, poll_of
 from phimesh.optimise.trust_region.progress import SOLVED, Progress
 from phimesh.optimise.trust_region.region import unlimited_coordinates
-from phimesh.optimise.trust_region.relay import ENTRY_BYTES, Heading, Relay, digest_of, team_of
+from phimesh.optimise.trust_region.relay import ENTRY_BYTES, Bulletin, Heading, digest_of, team_of
 from phimesh.optimise.trust_region.roll import RollCall
 
 # A message has this much room for a plan's parts and the nodes' values. The rest take turns.
@@ -100,11 +100,11 @@ class TrustRegion(Optimiser):
         held = dict(zip(self.heading.digests, self._poll.parts, strict=True))
         parts = self._part_outbox.pick(held, PART_BYTES, period)
         values = self._value_outbox.pick(self._values, PARCEL_BYTES - size_of(parts), period)
-        relay = Relay(self.heading, tuple(parts.values()), roll.counts, roll.hearing, values)
+        relay = Bulletin(self.heading, tuple(parts.values()), roll.counts, roll.hearing, values)
         return relay.to_bytes()
 
     def hear(self, now: Round, relayed: bytes) -> None:
-        relay = Relay.from_bytes(relayed)
+        relay = Bulletin.from_bytes(relayed)
         self._roll.hear(relay.counts, relay.hearing)
         if relay.heading != self.heading:
             self._consider(now, relay)
@@ -123,12 +123,12 @@ class TrustRegion(Optimiser):
             self._ask(now)
         self.costs_summed = None if company is None else len(company)
 
-    def _consider(self, now: Round, relay: Relay) -> None:
+    def _consider(self, now: Round, relay: Bulletin) -> None:
         self._shelf.put(relay.parts)
         company = self.company
         size = self.setting.nodes if company is None else len(company)
         enough = quorum.quorum(max(self.setting.nodes, size), size)
-        if not quorum.wins(relay.heading.standing, self.heading.standing, enough):
+        if not quorum.wins(relay.heading.rank, self.heading.rank, enough):
             return
         parts = self._shelf.take(relay.heading.digests)
         if parts is None:

@@ -20,7 +20,7 @@ def fit(z: Array, rises: Array, prior: float) -> tuple[Array, Array]:
     The edge of the cost's domain is then one side of a valley, which the metric learns to follow.
     """
     m = z.shape[1]
-    known = rises < _penalty(rises)
+    known = rises < least_penalty(rises)
     rises = np.where(known, rises, np.abs(rises[known]).max())
     weights = 1 / np.maximum(dot(z, z), 1)  # the model is less true farther out
     design = np.hstack([z, z**2 / 2]) * weights[:, None]
@@ -31,8 +31,8 @@ def fit(z: Array, rises: Array, prior: float) -> tuple[Array, Array]:
     return slope, positive(prior + solution[m:], slope)
 
 
-def _penalty(rises: Array) -> float:
-    """Only the gentler side of each axis sets the measure, as an axis may just be steep."""
+def least_penalty(rises: Array) -> float:
+    """Among probes ahead and behind. The gentler sides set the measure, as an axis may be steep."""
     gentler = np.abs(rises).reshape(2, -1).min(axis=0)
     steepest = gentler[np.isfinite(gentler)].max(initial=0)
     return float(PENALTY * steepest) if steepest else np.inf

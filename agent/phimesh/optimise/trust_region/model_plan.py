@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from phimesh.engine.core.arrays import Array, norm
-from phimesh.optimise.trust_region.plan import HEAD, Plan, Stage, UnsoundPlan
+from phimesh.optimise.trust_region.plan import HEAD, SearchPlan, Stage, UnsoundPlan
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ModelPlan(Plan):
+class ModelPlan(SearchPlan):
     # The metric: diag(radii) times a stretch along each of some orthonormal directions.
     radii: Array
     directions: Array

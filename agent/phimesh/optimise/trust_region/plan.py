@@ -35,7 +35,7 @@ class Stage(IntEnum):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Plan(ABC):
+class SearchPlan(ABC):
     """What the plans of both searches have. Lengths are in `units`."""
 
     number: int

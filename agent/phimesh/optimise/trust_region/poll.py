@@ -10,7 +10,7 @@ from phimesh.engine.core.arrays import Array, Mask
 from phimesh.engine.core.sets import Constraint
 from phimesh.optimise.trust_region.gradient_search import GradientSearch
 from phimesh.optimise.trust_region.model_search import ModelSearch
-from phimesh.optimise.trust_region.plan import Plan, Stage, UnsoundPlan
+from phimesh.optimise.trust_region.plan import SearchPlan, Stage, UnsoundPlan
 from phimesh.optimise.trust_region.quorum import COUNT_WRAPS
 from phimesh.optimise.trust_region.region import Region, units_for
 from phimesh.optimise.trust_region.search import Search
@@ -47,7 +47,7 @@ class Poll:
     def __init__(self, task: Task, parts: tuple[bytes, ...]) -> None:
         """Raise `ValueError` unless `parts` are a plan."""
         self.parts = parts
-        self.plan: Plan = task.search_type.plan_type.from_parts(parts, len(task.omega.center))
+        self.plan: SearchPlan = task.search_type.plan_type.from_parts(parts, len(task.omega.center))
         self.region = Region(task.omega, self.plan.units)
         self._task = task
         self._search = task.search_type(self.region, task.same_draws)
@@ -93,7 +93,7 @@ class Poll:
         return parts
 
 
-def _parts_of(plan: Plan) -> tuple[bytes, ...]:
+def _parts_of(plan: SearchPlan) -> tuple[bytes, ...]:
     return replace(plan, number=plan.number % COUNT_WRAPS).to_parts()
 
 

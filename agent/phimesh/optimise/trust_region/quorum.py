@@ -14,7 +14,7 @@ from typing import NamedTuple
 COUNT_WRAPS = 2**32
 
 
-class Standing(NamedTuple):
+class Rank(NamedTuple):
     """What is compared of a plan."""
 
     nodes: int
@@ -39,7 +39,7 @@ def is_later(count: int, other: int) -> bool:
     return count > other if ahead == half else 0 < ahead < half
 
 
-def wins(heard: Standing, held: Standing, enough: int) -> bool:
+def wins(heard: Rank, held: Rank, enough: int) -> bool:
     """Whether a node whose quorum is `enough` gives up the plan that it holds."""
     for_heard = min(heard.nodes, enough)
     for_held = min(held.nodes, enough)

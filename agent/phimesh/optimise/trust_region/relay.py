@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import msgpack
 
 from phimesh.optimise.trust_region.gradient_plan import MOST_PARTS
-from phimesh.optimise.trust_region.quorum import COUNT_WRAPS, Standing
+from phimesh.optimise.trust_region.quorum import COUNT_WRAPS, Rank
 
 DIGEST_BYTES = 8
 # What one entry of a list or table takes beside its content, at most.
@@ -35,11 +35,11 @@ class Heading(NamedTuple):
     """Of its parts, in their order."""
 
     @property
-    def standing(self) -> Standing:
-        return Standing(self.nodes, self.number, b"".join([*self.digests, self.team]))
+    def rank(self) -> Rank:
+        return Rank(self.nodes, self.number, b"".join([*self.digests, self.team]))
 
 
-class Relay(NamedTuple):
+class Bulletin(NamedTuple):
     heading: Heading
     parts: tuple[bytes, ...]
     """Some or all of the plan's."""

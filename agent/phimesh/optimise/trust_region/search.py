@@ -13,7 +13,7 @@ import numpy as np
 
 from phimesh.engine.core.arrays import Array
 from phimesh.engine.core.draws import generator
-from phimesh.optimise.trust_region.plan import Plan, Stage
+from phimesh.optimise.trust_region.plan import SearchPlan, Stage
 from phimesh.optimise.trust_region.region import Region
 
 SMALLEST_RADIUS = 1e-18
@@ -27,12 +27,12 @@ SIGNIFICANT = 4.0
 CLEAR = 20.0
 SCATTERED_POINTS = 14
 MOST_AVERAGED = 100
-# The weight of the latest iteration in `Plan.unrest`.
+# The weight of the latest iteration in `SearchPlan.unrest`.
 UNREST_WEIGHT = 0.2
 # With less unrest than this, the draws of a round hardly touch the slope.
 CALM = 0.01
 
-P = TypeVar("P", bound=Plan)
+P = TypeVar("P", bound=SearchPlan)
 
 
 class Trials(NamedTuple):
@@ -179,7 +179,7 @@ def _damped(plan: P, stepped: P) -> P:
     return replace(stepped, x=plan.x + step, step=step, averaged=plan.averaged)
 
 
-def _unrest(plan: Plan, trials: Trials) -> float:
+def _unrest(plan: SearchPlan, trials: Trials) -> float:
     """The best probe was asked in two batches. A term that only adds to the cost cancels."""
     change = abs(trials.totals[-1] - trials.here - plan.best_rise)
     if not np.isfinite(change):
