@@ -6,6 +6,7 @@ import pytest
 import phimesh
 from phimesh.engine.inputs.source import example_names
 from phimesh.lab.results.notes import notes
+from tests.building import built_from
 from tests.live import command, summary, table
 
 BOX = {"kind": "box", "lower": -5, "upper": 5}
@@ -145,6 +146,10 @@ def test_the_terminal_and_the_report_say_it_and_the_status_stays(tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", sorted(set(example_names()) - {"live", "testbed", "wind"}))
+@pytest.mark.parametrize("name", example_names())
 def test_no_example_has_a_diagnosis(name):
-    assert phimesh.simulate(phimesh.Scenario.load(name)).diagnosis == []
+    example = phimesh.Scenario.load(name)
+    built = built_from(example)
+    if built.problem.live or built.rounds is None:
+        pytest.skip("it needs real readings, or has no end, so it cannot be simulated")
+    assert phimesh.simulate(example).diagnosis == []
