@@ -2,10 +2,8 @@
 
 import logging
 import sys
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from statistics import geometric_mean
 
 import cma
@@ -13,8 +11,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 import phimesh
-from benchmarks.black_boxes import HALF_WIDTH, KINDS, NODES, BlackBox, draw
+from benchmarks.black_boxes import HALF_WIDTH, KINDS, ROUNDS, BlackBox, draw
 from phimesh.engine.core.arrays import Array
+from phimesh.lab.api import simulate_until
+from phimesh.lab.sim.driver import Simulation
 
 NEAR = 0.1
 MOST_VALUES = 30_000
@@ -65,23 +65,35 @@ def peer_values(peer: Callable[..., None], box: BlackBox) -> float:
     return np.inf
 
 
+def own_values(box: BlackBox) -> float:
+    """Values of one node's cost, until all nodes are near the optimum."""
+
+    def is_near(simulation: Simulation) -> bool:
+        x = np.array([runner.node.method.x for runner in simulation.runners.values()])
+        return bool(np.linalg.norm(x / box.unit - box.optimum(0), axis=1).max() < NEAR)
+
+    result = simulate_until(box.scenario(), is_near)
+    if result.summary["rounds"] == ROUNDS:
+        return np.inf
+    return float(np.mean([node["queries"] for node in result.summary["nodes"].values()]))
+
+
+def values(kind: str, seed: int) -> list[float]:
+    """Ours, CMA-ES's and COBYQA's."""
+    box = draw(kind, seed)
+    return [own_values(box), peer_values(_cma, box), peer_values(_cobyqa, box)]
+
+
+def error(kind: str, seed: int, faults: Sequence[object] = ()) -> float:
+    box = draw(kind, seed)
+    errors = box.errors(phimesh.simulate(box.scenario(faults=list(faults))))
+    return float(errors[ROUNDS // 2 :].mean())
+
+
 def measure(kind: str, seed: int) -> list[float]:
     logging.getLogger("phimesh").setLevel(logging.ERROR)
-    box = draw(kind, seed)
-    asked = Counter[int]()
-
-    def counted(t: int, u: Array) -> Array:
-        asked[t] += 1
-        return box.costs(t, u)
-
-    errors = box.errors(phimesh.simulate(replace(box, costs=counted).scenario()))
-    faulty = box.errors(phimesh.simulate(box.scenario(faults=FAULTS)))
-    row = [errors[2000:].mean(), faulty[2000:].mean()]
-    if kind in NOT_COMPARED:
-        return row
-    arrival = (errors < NEAR).argmax() if (errors < NEAR).any() else np.inf
-    own = sum(count for t, count in asked.items() if t < arrival) / NODES
-    return [*row, own, peer_values(_cma, box), peer_values(_cobyqa, box)]
+    row = [error(kind, seed), error(kind, seed, FAULTS)]
+    return row if kind in NOT_COMPARED else row + values(kind, seed)
 
 
 def main(first: int = 1, seeds: int = 3) -> None:
@@ -90,11 +102,12 @@ def main(first: int = 1, seeds: int = 3) -> None:
     with ProcessPoolExecutor() as pool:
         runs = {k: [pool.submit(measure, k, first + s) for s in range(seeds)] for k in KINDS}
         for kind, futures in runs.items():
-            error, faulty, *values = np.median([future.result() for future in futures], axis=0)
-            counts = [f"{count:,.0f}" for count in values] or [""] * 3
-            cells = KINDS[kind][1], KINDS[kind][0], f"{error:.1g}", f"{faulty:.1g}", *counts
+            sound, faulty, *asked = np.median([future.result() for future in futures], axis=0)
+            counts = [f"{count:,.0f}" for count in asked] or ["", "", ""]
+            cells = KINDS[kind][1], KINDS[kind][0], f"{sound:.1g}", f"{faulty:.1g}", *counts
             print(f"| {' | '.join(map(str, cells))} |", flush=True)
-            ratios += [values[0] / np.array(values[1:])] if values else []
+            if asked:
+                ratios.append(asked[0] / np.array(asked[1:]))
     for peer, column in zip(("CMA-ES", "COBYQA"), np.transpose(ratios), strict=True):
         solved = column[column > 0]
         print(

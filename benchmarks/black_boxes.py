@@ -11,6 +11,7 @@ import phimesh
 from phimesh.engine.core.arrays import Array
 
 NODES = 8
+ROUNDS = 4000
 HALF_WIDTH = 10.0
 # Each kind's number of coordinates, and what makes it hard.
 KINDS = {
@@ -43,12 +44,12 @@ class BlackBox:
         return float(self.worth * self.costs(t, x / self.unit)[int(node) - 1])
 
     def scenario(self, method: str = "trust-region", **keys: Any) -> phimesh.Scenario:
-        noise = 0.1 * self.worth * (self.kind == "noisy")
+        noise = 0.1 * self.worth if self.kind == "noisy" else 0.0
         problem = {"cost": self.cost, "dimension": len(self.unit), "query_noise": noise}
         box = {"kind": "box", "lower": -HALF_WIDTH * self.unit, "upper": HALF_WIDTH * self.unit}
         usual = {
             "seed": self.seed,
-            "rounds": 4000,
+            "rounds": ROUNDS,
             "problem": {"kind": "python", **problem},
             "constraint": {"kind": "none"} if self.kind == "open" else box,
             "network": {"nodes": NODES, "topology": "exponential"},
