@@ -22,7 +22,7 @@ def settings_in(folder):
     return np.array([[float(row[key]) for key in row if key[0] == "x"] for row in rows])
 
 
-@pytest.mark.parametrize("faults", [[], [{"kind": "loss", "probability": 0.3}], AWAY[1:]])
+@pytest.mark.parametrize("faults", [[], [{"kind": "loss", "probability": 0.3}], AWAY])
 def test_both_engines_give_the_same_numbers(faults):
     by_rounds = Heaters()
     by_agents = Heaters()
@@ -59,12 +59,20 @@ def test_under_clocks_the_model_is_still_called_once_a_round(engine):
     assert plant.gain(500) > 0.95
 
 
-def test_lockstep_goes_on_without_a_frozen_node():
+@pytest.mark.parametrize("stop", [41, 70])
+def test_a_frozen_node_has_safe_and_comes_back_from_there(tmp_path, stop):
     plant = Heaters()
-    frozen = {"kind": "freeze", "nodes": [1], "start": 20, "stop": 60}
-    drive(plant, 100, faults=[frozen], engine="agents")
-    assert len(plant.applied) == 100
-    assert (plant.applied[25:55, 0] == 1).all() and np.ptp(plant.applied[80:, 0]) > 0
+    frozen = {"kind": "freeze", "nodes": [1], "start": 40, "stop": stop}
+    drive(plant, 100, {"slew": 0.3}, faults=[frozen], engine="agents", out=tmp_path)
+    assert (settings_in(tmp_path) == plant.applied).all()
+    assert (plant.applied[40 : stop + 1, 0] == 1).all() and np.ptp(plant.applied[80:, 0]) > 0
+
+
+def test_the_model_keeps_its_slew_when_a_nodes_clock_runs_fast():
+    plant = Heaters()
+    fast = {"kind": "clock", "nodes": [1], "drift": 0.5}
+    drive(plant, 60, {"slew": 1}, timing="clocked", faults=[fast], method={"name": Reckless})
+    assert np.abs(np.diff(plant.applied, axis=0))[plant.applied[1:] != 1].max() <= 1 + 1e-12
 
 
 @pytest.mark.parametrize("engine", ["rounds", "agents"])

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from phimesh.engine.core.arrays import Array
-from phimesh.engine.protocol.absences import absences
 from phimesh.engine.protocol.lockstep import OFFLINE_SECONDS, REPEAT_SECONDS, RESPAWN_SECONDS
 from phimesh.engine.scenario.model import BuiltScenario
+from phimesh.plants.model.schedule import rounds_away
 
 # Rounds that all nodes have skipped are still measured, with `safe`, up to this many.
 MAX_SKIPPED_ROUNDS = 10_000
@@ -31,7 +31,7 @@ class Gathering:
         self._period = 1 / scenario.spec.rate_hz
         # Longer than the nodes', so that one which waits for a hung neighbour is not given up too.
         self._patience = 1.5 * max(scenario.spec.network.patience, 2 * REPEAT_SECONDS)
-        self._members = {node: _Member(absences(scenario, node)) for node in scenario.nodes}
+        self._members = {node: _Member(rounds_away(scenario, node)) for node in scenario.nodes}
         self._since: float | None = None
         for member in self._members.values():
             member.is_awaited = not self._clocked

@@ -8,6 +8,7 @@ from phimesh.engine.core.messages import Refused, State
 from phimesh.engine.protocol.attachment import Mount
 from phimesh.engine.wire.status import Will, decode
 from phimesh.plants.drive import Drive
+from phimesh.plants.model.schedule import rounds_away
 from phimesh.plants.wire import READING, SETTING, FromModel, ToModel
 
 log = logging.getLogger("phimesh")
@@ -22,6 +23,7 @@ class ModelLink(Drive):
     def __init__(self, agent: Mount) -> None:
         super().__init__(agent)
         self._answered = asyncio.Event()
+        self._is_away = rounds_away(agent.scenario, agent.name)
         self._asked_at = 0.0
         self._sent_at = 0.0
         self._has_complained = False
@@ -29,6 +31,10 @@ class ModelLink(Drive):
         self._line = self._connect(will, self._on_line, {self._topic(READING): 0}, self._on_reading)
 
     def on_round(self, state: State) -> None:
+        if self._is_away(state.round):  # it has thawed, and makes up a round that went without it
+            self._station.release()
+            self._answered.set()
+            return
         self._answered.clear()
         self._asked_at = self._agent.now()
         self._send()

@@ -18,14 +18,18 @@ class CountedModel:
         self._function = plant.model
         self._plant = plant
         self._t = 0
+        self._last = plant.travel.safe
 
     def measure(self, settings: dict[str, Array]) -> dict[str, float]:
         """The readings that follow. A node that is left out has `safe`, or has no reading."""
         owned = self._plant.owned
-        x = self._plant.travel.safe.copy()
+        travel = self._plant.travel
+        x = travel.safe.copy()
         for node, own in settings.items():
             x[owned[node]] = own
-        readings = zip(owned, self._ask(x).tolist(), strict=True)
+        # A node keeps to the slew in its own rounds, but the model may have missed one of them.
+        self._last = np.where(x == travel.safe, x, travel.towards(x, self._last))
+        readings = zip(owned, self._ask(self._last.copy()).tolist(), strict=True)
         self._t += 1
         return {node: reading for node, reading in readings if math.isfinite(reading)}
 
