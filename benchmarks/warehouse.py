@@ -190,9 +190,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=40)
     parser.add_argument("--stopped", type=float, default=0.0, metavar="SHARE")
     arguments = parser.parse_args()
-    print(
-        "| Tags | `rate_hz` | Of a core | Error | Misleads | Flagged | Crossings | Late by | Events |"
-    )
+    print("| Tags | `rate_hz` | Core | Error | Misleads | Flagged | Crossings | Late | Events |")
     print("|---|---|---|---|---|---|---|---|---|")
     for load in arguments.loads:
         tags, rate_hz = map(int, load.split("@"))

@@ -4,6 +4,7 @@ import asyncio
 import json
 import math
 import random
+from functools import partial
 
 import numpy as np
 import pytest
@@ -86,10 +87,9 @@ async def test_readings_that_have_queued_are_not_taken_for_the_present(tmp_path,
     site = Warehouse(tmp_path, 2, rate_hz=20)
     await site.lab.wait(3)
     sharp = np.linalg.norm(site.estimate().tags["tag0"].sd)
+    later = asyncio.get_running_loop().call_later
     for process in site.lab.processes.values():
-        deliver = process.connection.deliver
-        later = asyncio.get_running_loop().call_later
-        process.connection.deliver = lambda *message, to=deliver: later(delay, to, *message)
+        process.connection.deliver = partial(later, delay, process.connection.deliver)
     await site.lab.wait(delay + 3)
     part = site.estimate().tags["tag0"]
     error = math.dist(part.x, warehouse.place(0, site.seconds))

@@ -16,7 +16,7 @@ from phimesh.locate.tracking.integrity import Agreement
 from phimesh.locate.tracking.relay import MAX_PER_TAG, REPEATS, Relay
 from phimesh.locate.tracking.setup import Measurement, Setup
 from phimesh.locate.tracking.site_fit import Keyframe, fit_site
-from phimesh.locate.tracking.snapshot import Moment, Snapshot
+from phimesh.locate.tracking.snapshot import Snapshot, TagMoment
 from phimesh.locate.tracking.stream import ReadingStream
 
 PLACES = np.array([(0.3, 0), (10, 0.4), (9.5, 7), (0, 6.6), (5, 7)])
@@ -101,7 +101,7 @@ def test_the_search_finds_both_mirror_images():
     streams = [
         ReadingStream(setup, k, Measurement(0, "", "", r)) for k, r in enumerate(ranges(places, x))
     ]
-    snapshot = Snapshot(setup, [Moment(Calibration.stated(setup), streams, 0.0, [0.0, 0.0])])
+    snapshot = Snapshot(setup, [TagMoment(Calibration.stated(setup), streams, 0.0, [0.0, 0.0])])
     (basins,) = snapshot.search(x[None], np.full((1, 3), 0.01))
     found = {tuple(place.round(1)) for place in basins.places[basins.costs < 0.1]}
     assert found == {(3, 1), (3, 6)}
@@ -113,7 +113,7 @@ def test_snapshots_on_arrays_are_each_plain_least_squares():
     values = np.array([ranges(PLACES, x) for x in tags]) + rng.normal(0, 0.3, (4, 5))
     site = Calibration.stated(setup)
     moments = [
-        Moment(
+        TagMoment(
             site, [ReadingStream(setup, k, Measurement(0, "", "", r)) for k, r in own], 0, [0, 0]
         )
         for own in map(enumerate, values)

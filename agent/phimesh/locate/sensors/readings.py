@@ -92,7 +92,8 @@ class Recordings(Source):
                 latest[valid, k] = found[valid]
                 ages[valid, k] = age[valid]
                 values[valid, k] = readings[found[valid]]
-        own = (self._rounds, *(1,) * (len(self._shape) > 2), *self._shape[-2:])
+        trials = (1,) if len(self._shape) > 2 else ()  # a recording is the same in each
+        own = (self._rounds, *trials, *self._shape[-2:])
         self._block = block
         self._latest, self._values, self._ages = (
             np.broadcast_to(table.reshape(own), (self._rounds, *self._shape))

@@ -13,13 +13,13 @@ from phimesh.locate.tracking.calibration import Calibration, Fit, ReadingArrays
 from phimesh.locate.tracking.centroid import pull_to_centroids
 from phimesh.locate.tracking.setup import Setup
 from phimesh.locate.tracking.site_fit import Keyframe, centroid_sd
-from phimesh.locate.tracking.snapshot import Moment, Snapshot
+from phimesh.locate.tracking.snapshot import Snapshot, TagMoment
 from phimesh.locate.tracking.track import APART_SIGMAS, FIRST_SPEED, Geometry, Track
 
 
 class Check(NamedTuple):
     track: Track
-    moment: Moment
+    moment: TagMoment
     now: float
     judges: bool
     """Whether its sensors may be judged, and the site learnt from them."""

@@ -22,7 +22,7 @@ HUBER_SIGMAS = 3.0
 SIGNAL_SLOPE = 20 / math.log(10)
 
 
-class News(NamedTuple):
+class Intake(NamedTuple):
     """One track's readings, in the order of time."""
 
     track: Track
@@ -42,7 +42,7 @@ def filters_of(setup: Setup, tracks: Sequence[Track]) -> Iterator[ImmFilter]:
         track.motion = motion
 
 
-def take(setup: Setup, batch: Sequence[News]) -> None:
+def take(setup: Setup, batch: Sequence[Intake]) -> None:
     table = _in_turns(*_linearised(setup, batch), [len(news.readings) for news in batch])
     times = [max(news.readings[-1][1].time, news.track.motion.time) for news in batch]
     with filters_of(setup, [news.track for news in batch]) as imm:
@@ -51,7 +51,7 @@ def take(setup: Setup, batch: Sequence[News]) -> None:
         imm.confine(setup.omega)
 
 
-def _linearised(setup: Setup, batch: Sequence[News]) -> tuple[Array, Array]:
+def _linearised(setup: Setup, batch: Sequence[Intake]) -> tuple[Array, Array]:
     """Rows of time, level, variance, share and slope; and the size of each residual."""
     streams = [stream for news in batch for stream, _ in news.readings]
     readings = [reading for news in batch for _, reading in news.readings]
@@ -80,7 +80,7 @@ def _linearised(setup: Setup, batch: Sequence[News]) -> tuple[Array, Array]:
     return table, sizes
 
 
-def _flattened(slope: Array, batch: Sequence[News]) -> Array:
+def _flattened(slope: Array, batch: Sequence[Intake]) -> Array:
     """A signal's mean slope over where the tag may be, which is less than at its likeliest place.
 
     At a distance d, and with the variance σ² in each coordinate, it is about d² / (d² + 2σ²) of

@@ -18,6 +18,7 @@ from phimesh.engine.core.arrays import Array, Integers, apply, dot, inverse, out
 from phimesh.locate.tracking.calibration import (
     ENOUGH_FRAMES,
     Calibration,
+    Fit,
     ReadingArrays,
     linearise,
     sensitivity,
@@ -91,6 +92,19 @@ class _Solution(NamedTuple):
     """How badly each sensor fits."""
 
 
+class _Descent(NamedTuple):
+    """Where Gauss-Newton has ended, under each hypothesis."""
+
+    x: Array
+    u: Array
+    """θ, in its prior's standard deviations."""
+    precision: Array
+    """Of u."""
+    squares: Array
+    """Of the residuals, over their noise's variance."""
+    misfit: Array
+
+
 def fit_site(
     setup: Setup, frames: Sequence[Keyframe], most_sensors: int, thorough: bool = False
 ) -> Calibration:
@@ -131,6 +145,8 @@ class _Adjustment:
         self._rows = rows
         self._values = values[:, rows]
         self._weights = weights[:, rows]
+        # How many readings there are beyond those that the positions need.
+        self._spare = max(int(np.maximum((self._weights > 0).sum(axis=1) - m, 0).sum()), 1)
         self._tangents = None if np.isnan(tangents).all() else tangents[:, rows]
         self._x = np.array([frame.x for frame in frames])
         self._anchors = np.array(
@@ -181,55 +197,60 @@ class _Adjustment:
 
     def solve(self, hypotheses: Sequence[_Hypothesis]) -> list[_Solution]:
         """All at once: arrays have axes of hypotheses, keyframes and sensors."""
-        n = len(self._rows)
-        m = self._setup.dimension
         widths = np.array([hypothesis.widths for hypothesis in hypotheses])
         orders = np.tile(self._rows, (len(hypotheses), 1))
         for order, hypothesis in zip(orders, hypotheses, strict=True):
             order[list(hypothesis.blamed)] = order[list(hypothesis.blamed[::-1])]
-        readings = ReadingArrays(orders[:, None], self._values, self._tangents)
+        x, u, precision, squares, misfit = self._descend(orders, widths)
+        losses = (FREEDOM + 1) * np.log1p(squares / (FREEDOM * misfit)).sum(axis=1)
+        heard = (self._weights > 0).sum(axis=0)
+        strains = losses / np.maximum(heard, STRAIN_FRAMES) * misfit[:, 0]
+        data = losses.sum(axis=1) + self._spare * np.log(misfit.ravel())
+        data += (self._pull * (x - self._anchors) ** 2).sum(axis=(1, 2))
+        costs = (self._temper * data + dot(u, u) + np.linalg.slogdet(precision)[1]) / 2
+        covariances = inverse(precision) * outer(widths)
+        return [
+            _Solution(
+                hypothesis,
+                orders[k],
+                widths[k] * u[k],
+                covariances[k],
+                costs.item(k) + hypothesis.handicap,
+                misfit.item(k),
+                strains[k],
+            )
+            for k, hypothesis in enumerate(hypotheses)
+        ]
+
+    def _descend(self, orders: Integers, widths: Array) -> _Descent:
+        whose = np.eye(len(self._rows))
         x = np.tile(self._x, (len(widths), 1, 1))
-        u = np.zeros(widths.shape)  # θ = widths · u
-        heard = self._weights > 0
-        spare = max(np.maximum(heard.sum(axis=1) - m, 0).sum(), 1)
+        u = np.zeros(widths.shape)
         misfit = np.full((len(widths), 1, 1), np.inf)
         for step in range(ITERATIONS):
-            theta = (widths * u)[:, None]
-            shift = theta[..., 2 + n :].reshape(-1, 1, n, m) if self._shifts else 0.0
-            offset = theta[..., :1] + theta[..., 2 : 2 + n]
-            fit = linearise(self._setup, readings, x[:, :, None] - shift, offset, theta[..., 1:2])
-            fit = fit.finite()
+            fit = self._fit(orders, widths * u, x)
             squares = self._weights * fit.residual**2
             # One step of expectation-maximisation for the t distribution's scale.
             belief = (FREEDOM + 1) / (FREEDOM + squares / misfit)
-            misfit = np.maximum((belief * squares).sum(axis=(1, 2), keepdims=True) / spare, 1)
+            misfit = np.maximum((belief * squares).sum(axis=(1, 2), keepdims=True) / self._spare, 1)
             root = np.sqrt(self._weights * (FREEDOM + 1) / (FREEDOM * misfit + squares))
             of_x = fit.slope * root[..., None]
-            of_u = (
-                sensitivity(fit, np.eye(n), self._shifts) * root[..., None] * widths[:, None, None]
-            )
+            of_u = sensitivity(fit, whose, self._shifts) * root[..., None] * widths[:, None, None]
             x_step, u_step, precision = self._step(fit.residual * root, of_x, of_u, x, u)
             if step and max(abs(u_step).max(), abs(apply(of_x, x_step)).mean()) < CONVERGED:
                 break
             x = x + x_step
             u = u + u_step
-        losses = (FREEDOM + 1) * np.log1p(squares / (FREEDOM * misfit)).sum(axis=1)
-        strains = losses / np.maximum(heard.sum(axis=0), STRAIN_FRAMES) * misfit[:, 0]
-        data = losses.sum(axis=1) + spare * np.log(misfit.ravel())
-        data += (self._pull * (x - self._anchors) ** 2).sum(axis=(1, 2))
-        costs = (self._temper * data + dot(u, u) + np.linalg.slogdet(precision)[1]) / 2
-        costs += [hypothesis.handicap for hypothesis in hypotheses]
-        covariances = inverse(precision) * outer(widths)
-        columns = (
-            hypotheses,
-            orders,
-            widths * u,
-            covariances,
-            costs,
-            misfit.ravel().tolist(),
-            strains,
-        )
-        return list(map(_Solution._make, zip(*columns, strict=True)))
+        return _Descent(x, u, precision, squares, misfit)
+
+    def _fit(self, orders: Integers, theta: Array, x: Array) -> Fit:
+        n = len(self._rows)
+        theta = theta[:, None]
+        shift = theta[..., 2 + n :].reshape(len(theta), 1, n, -1) if self._shifts else 0.0
+        offset = theta[..., :1] + theta[..., 2 : 2 + n]
+        scale = theta[..., 1:2]
+        readings = ReadingArrays(orders[:, None], self._values, self._tangents)
+        return linearise(self._setup, readings, x[:, :, None] - shift, offset, scale).finite()
 
     def _step(
         self, residual: Array, of_x: Array, of_u: Array, x: Array, u: Array

@@ -27,7 +27,7 @@ CAUCHY_SIGMAS = 2.4
 SEARCH_STEPS = 20
 
 
-class Moment(NamedTuple):
+class TagMoment(NamedTuple):
     """What a snapshot needs of one tag."""
 
     site: Calibration
@@ -64,7 +64,7 @@ def common_time(streams: Sequence[ReadingStream]) -> tuple[float, float]:
 
 
 class Snapshot:
-    def __init__(self, setup: Setup, moments: Sequence[Moment]) -> None:
+    def __init__(self, setup: Setup, moments: Sequence[TagMoment]) -> None:
         self._setup = setup
         self._times = [moment.time for moment in moments]
         shape = len(moments), -1

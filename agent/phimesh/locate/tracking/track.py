@@ -12,7 +12,7 @@ from phimesh.locate.tracking.calibration import ENOUGH_FRAMES, Calibration
 from phimesh.locate.tracking.imm import ImmFilter, Motion
 from phimesh.locate.tracking.integrity import AGREEMENT
 from phimesh.locate.tracking.setup import Measurement, Setup
-from phimesh.locate.tracking.snapshot import Basins, Moment, common_time
+from phimesh.locate.tracking.snapshot import Basins, TagMoment, common_time
 from phimesh.locate.tracking.stream import ReadingStream
 
 LOST_SECONDS = 2.5
@@ -25,6 +25,8 @@ CHECK_SECONDS = 0.24
 SEARCH_CHECKS = 8
 # The part of a single reading's variance that no averaging removes, in a sensor that fits well.
 LASTING = 0.1
+# Errors are taken to have at most this many times the variance that their residuals show.
+MOST_UNSHOWN = 2.0
 # Ratios of the worst-seen direction's variance to the best's. Past the first it is all but unseen.
 # Past the second, the two places at which as many circles as coordinates cross are about to meet.
 BLIND = 4e4
@@ -200,7 +202,7 @@ class Track:
                 return float(before - after)
         return reading.value - stream.latest.value
 
-    def next_moment(self, site: Calibration, now: float) -> Moment | None:
+    def next_moment(self, site: Calibration, now: float) -> TagMoment | None:
         """What to check the filter against, if a check is due."""
         if now < self.checked_at + CHECK_SECONDS:
             return None
@@ -210,14 +212,14 @@ class Track:
         time, gap = common_time(streams)
         if time <= self._snapshot_at + gap / 2 and now <= self._fixed_until:
             return None
-        return Moment(site, streams, time, self.motion.velocity)
+        return TagMoment(site, streams, time, self.motion.velocity)
 
-    def can_judge(self, moment: Moment) -> bool:
+    def can_judge(self, moment: TagMoment) -> bool:
         """Only readings that are new, and more than a position needs, can show a fault."""
         return moment.time > self._snapshot_at and len(moment.streams) > self._m
 
     def judge(
-        self, moment: Moment, residuals: Sequence[float], outside: bool, now: float
+        self, moment: TagMoment, residuals: Sequence[float], outside: bool, now: float
     ) -> list[int]:
         """Note how each sensor agrees, but for those whose residual is NaN.
 
@@ -259,7 +261,7 @@ class Track:
         needed = self._m + 1 if all(proven) else self._m + 2
         return bool(proven) and len(streams) - len(proven) < needed
 
-    def weigh(self, moment: Moment, geometry: Geometry, now: float) -> bool:
+    def weigh(self, moment: TagMoment, geometry: Geometry, now: float) -> bool:
         """Note the error that the sensors' places allow. Returns whether they fix a position."""
         m = self._m
         streams = moment.streams
@@ -267,7 +269,9 @@ class Track:
         self._snapshot_at = moment.time
         self._unsearched += 1
         self._latency = sorted([stream.latency for stream in streams])[len(streams) // 2]
-        lasting = 1 - (1 - LASTING) / self.misfit
+        # A position takes up m of the readings' errors, so the residuals show only the rest.
+        unshown = min(len(streams) / max(len(streams) - m, 1), MOST_UNSHOWN)
+        lasting = unshown * (1 - (1 - LASTING) / self.misfit)
         parts = zip(geometry.of_noise, geometry.of_calibration, strict=True)
         self._lasting = [lasting * noise + calibration for noise, calibration in parts]
 
@@ -295,7 +299,7 @@ class Track:
                 return self._unsearched >= SEARCH_CHECKS / 2
         return True
 
-    def settle(self, moment: Moment, basins: Basins, now: float) -> None:
+    def settle(self, moment: TagMoment, basins: Basins, now: float) -> None:
         """Move the filter to a better basin, and doubt it if another is as good."""
         places, costs, covariances, own = basins
         best = int(costs.argmin()) if costs.min() + AS_WELL < costs[0] else 0

@@ -11,7 +11,7 @@ from phimesh.deploy.estimate import SensorState
 from phimesh.engine.core.arrays import Array
 from phimesh.locate.tracking.calibration import ENOUGH_FRAMES, Calibration
 from phimesh.locate.tracking.checking import Check, check
-from phimesh.locate.tracking.filtering import News, take
+from phimesh.locate.tracking.filtering import Intake, take
 from phimesh.locate.tracking.setup import Measurement, Setup
 from phimesh.locate.tracking.site_fit import Keyframe, fit_site
 from phimesh.locate.tracking.stream import ReadingStream, as_arrays
@@ -103,13 +103,13 @@ class Tracker:
         ]
         check(setup, checks)
 
-    def _hand_out(self, now: float) -> list[News]:
+    def _hand_out(self, now: float) -> list[Intake]:
         """Give each track the readings that have waited for it."""
         self._stepped_at = now
         heard = []
         for tag, readings in self._waiting.items():
             track = self.tracks.get(tag) or self.follow(tag, self.setup.omega.center)
-            heard.append(News(track, self.site, track.hear(sorted(readings), now)))
+            heard.append(Intake(track, self.site, track.hear(sorted(readings), now)))
         self._waiting.clear()
         return heard
 
