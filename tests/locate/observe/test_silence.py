@@ -6,8 +6,8 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from phimesh.locate.observe.silence import Silence
-from phimesh.locate.observe.spots import Fingerprints, Rings
+from phimesh.locate.observe.silence import SilenceWatch
+from phimesh.locate.observe.spots import RingSpots, SignalSpots
 
 # What each receiver of a long flat reads of a tag in each room.
 FLAT = {
@@ -21,8 +21,8 @@ RECEIVERS = list(FLAT["hall"])
 
 def down_each_second(seconds, receivers=RECEIVERS):
     """Each of `seconds` says what each receiver hears."""
-    spots = Fingerprints(receivers)
-    silences = {name: Silence() for name in receivers}
+    spots = SignalSpots(receivers)
+    silences = {name: SilenceWatch() for name in receivers}
     down = []
     for now, hears in enumerate(seconds):
         spots.hear(now, hears)
@@ -73,10 +73,10 @@ def test_a_dead_receiver_stays_down_when_the_tag_has_left():
 
 def ranging(story):
     """Whether a sensor at the origin is down, after each (distance, whether it is heard)."""
-    silence = Silence()
+    silence = SilenceWatch()
     down = []
     for distance, heard in story:
-        spots = Rings({"": np.array([distance, 0.0])}, {"a": (0, 0)})
+        spots = RingSpots({"": np.array([distance, 0.0])}, {"a": (0, 0)})
         silence.look(1, spots.visits("a"), [""] if heard else [])
         down.append(silence.is_too_long)
     return down

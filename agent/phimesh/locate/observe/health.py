@@ -9,8 +9,8 @@ from phimesh.deploy.estimate import Estimate, SensorState
 from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.locate.live.device_status import DeviceStatuses
 from phimesh.locate.observe.failure import CURE, FAILURES, Failure
-from phimesh.locate.observe.silence import Silence
-from phimesh.locate.observe.spots import Fingerprints, Rings, Spots
+from phimesh.locate.observe.silence import SilenceWatch
+from phimesh.locate.observe.spots import RingSpots, SignalSpots, Spots
 
 log = logging.getLogger("phimesh")
 LOOK_SECONDS = 0.9
@@ -24,8 +24,8 @@ class SensorHealth:
     def __init__(self, scenario: BuiltScenario) -> None:
         self.statuses = DeviceStatuses(scenario, scenario.nodes)
         self._among_walls = scenario.spec.problem.kind == "rssi"
-        self._fingerprints = Fingerprints(scenario.nodes if self._among_walls else ())
-        self._silences = defaultdict[str, Silence](Silence)
+        self._fingerprints = SignalSpots(scenario.nodes if self._among_walls else ())
+        self._silences = defaultdict[str, SilenceWatch](SilenceWatch)
         self._offline_since: dict[str, float] = {}
         self._looked_at = -math.inf
         self._told: dict[str, Failure] = {}
@@ -65,7 +65,7 @@ class SensorHealth:
         if self._among_walls:
             self._fingerprints.hear(now, hears)
             return self._fingerprints
-        return Rings({tag: own.x for tag, own in tracks.items() if not own.lost}, places)
+        return RingSpots({tag: own.x for tag, own in tracks.items() if not own.lost}, places)
 
     def _follow_statuses(self, now: float, sensors: Mapping[str, SensorState]) -> None:
         for name in self._offline_since.keys() & sensors.keys():

@@ -51,7 +51,7 @@ class _Habit:
         self.gap = 0.0
 
 
-class Silence:
+class SilenceWatch:
     """Of one sensor. Once too long, it stays so until the sensor is heard again."""
 
     def __init__(self) -> None:

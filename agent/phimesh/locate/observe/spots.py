@@ -13,7 +13,7 @@ from phimesh.engine.core.arrays import Array, Integers
 
 RINGS_AN_OCTAVE = 4
 MAX_RING = 60
-MAX_FINGERPRINTS = 512
+MAX_SPOTS = 512
 # Signals that differ by less, in the root mean square, are from about the same spot.
 SAME_SPOT_DB = 5.0
 UNHEARD_DBM = -105.0
@@ -40,7 +40,7 @@ class Spots(Protocol):
         """Where the tags that are present are now."""
 
 
-class Rings:
+class RingSpots:
     """For sensors in line of sight, a spot is a distance."""
 
     def __init__(self, tags: Mapping[str, Array], sensors: Mapping[str, Sequence[float]]) -> None:
@@ -59,7 +59,7 @@ def _ring(distance: float) -> int:
     return int(min(RINGS_AN_OCTAVE * math.log2(1 + distance), MAX_RING))
 
 
-class Fingerprints:
+class SignalSpots:
     """Among walls, a spot is what the other receivers read.
 
     The estimate would not do: when a room's receiver dies, it moves to the next room.
@@ -73,7 +73,7 @@ class Fingerprints:
         self._tags: list[str] = []
         self._now = np.empty((0, len(sensors)))
         self._known = {name: np.empty((0, len(sensors))) for name in sensors}
-        self._looks = {name: np.zeros(MAX_FINGERPRINTS) for name in sensors}
+        self._looks = {name: np.zeros(MAX_SPOTS) for name in sensors}
 
     def hear(self, now: float, hears: Mapping[str, Mapping[str, float]]) -> None:
         for sensor in hears.keys() & self._columns.keys():
@@ -104,7 +104,7 @@ class Fingerprints:
         weights = counted[present] / counted[present].sum(axis=1, keepdims=True)
         squares = self._squares(sensor, others, weights)
         strange = np.flatnonzero(squares.min(axis=1, initial=np.inf) > SAME_SPOT_DB**2)
-        if len(strange) and len(self._known[sensor]) < MAX_FINGERPRINTS:
+        if len(strange) and len(self._known[sensor]) < MAX_SPOTS:
             self._known[sensor] = np.vstack([self._known[sensor], others[strange[0]]])
             squares = self._squares(sensor, others, weights)
         rows = np.flatnonzero(squares.min(axis=1, initial=np.inf) <= SAME_SPOT_DB**2)
