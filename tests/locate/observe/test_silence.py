@@ -61,6 +61,11 @@ def test_a_receiver_is_not_down_for_a_tag_that_is_out_of_its_reach(room, seed):
     assert not any(down_each_second(story))
 
 
+def test_a_signal_that_was_barely_heard_may_fade_for_good():
+    before = stay(30, kim="bedroom") + stay(60, kim="kitchen")
+    assert not any(down_each_second(before + stay(120, ["bedroom"], kim="kitchen")))
+
+
 def test_hearing_one_person_is_no_claim_to_hear_another():
     both = stay(120, kim="kitchen", sam="bedroom")
     assert not any(down_each_second(both + stay(300, sam="bedroom")))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from phimesh.locate.observe.spots import Visit
 
 SILENT_SECONDS = 20.0
-# A spot counts once the sensor has heard tags clearly there for this long.
+# A spot counts once the sensor has heard tags there for this long.
 FAMILIAR_SECONDS = 10.0
 # A silence is too long at this many times the longest that was seen at the spot.
 GAP_FACTOR = 3.0
@@ -23,7 +23,6 @@ class _Habit:
     """Of one sensor at one spot. Only time in which a tag is there counts."""
 
     heard: float = 0.0
-    heard_clearly: float = 0.0
     unheard: float = 0.0
     longest_gap: float = 0.0
     gap: float = 0.0
@@ -32,7 +31,7 @@ class _Habit:
     """The end of that gap, in which the sensor has heard nothing at all, and may be dead."""
 
     def patience(self) -> float:
-        if self.heard_clearly < FAMILIAR_SECONDS:
+        if self.heard < FAMILIAR_SECONDS:
             return math.inf
         sparse = MISSED_SECONDS * (self.heard + self.unheard) / self.heard
         return max(SILENT_SECONDS, GAP_FACTOR * self.longest_gap, sparse)
@@ -65,21 +64,15 @@ class SilenceWatch:
     def look(self, seconds: float, visits: Sequence[Visit], hears: Collection[str]) -> None:
         """So many seconds have passed with the tags at these spots, and it has heard these."""
         reached: set[Hashable] = set()
-        clearly: set[Hashable] = set()
         for visit in visits:
             if visit.tag in hears:
                 reached.update((visit.spot, *visit.implied))
-                if not visit.faint:
-                    clearly.update((visit.spot, *visit.implied))
-        for spot in clearly:
-            self._habits[spot].heard_clearly += seconds
-        missed = [self._habits[spot] for spot in {visit.spot for visit in visits} - reached]
-        for habit in missed:
-            habit.unproven += seconds
+        for spot in {visit.spot for visit in visits} - reached:
+            self._habits[spot].unproven += seconds
         if hears:
             self._end(seconds, [self._habits[spot] for spot in reached])
-        elif missed:
-            self._patience_used += seconds / min(habit.patience() for habit in missed)
+        elif clear := [self._habits[visit.spot] for visit in visits if not visit.faint]:
+            self._patience_used += seconds / min(habit.patience() for habit in clear)
 
     def _end(self, seconds: float, reached: Sequence[_Habit]) -> None:
         if self.is_too_long:

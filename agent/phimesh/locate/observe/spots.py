@@ -4,12 +4,13 @@ None of this rests on that sensor's own readings, since they are what may be mis
 """
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from phimesh.engine.core.arrays import Array, Integers
+from phimesh.engine.core.arrays import Array
 
 RINGS_AN_OCTAVE = 4
 MAX_RING = 60
@@ -32,7 +33,7 @@ class Visit(NamedTuple):
     implied: Sequence[Hashable] = ()
     """Other spots that the sensor reaches if it reaches this one."""
     faint: bool = False
-    """Whether the tag is at the edge of the sensor's reach."""
+    """Whether the spot is at the edge of the sensor's reach, where silence means nothing."""
 
 
 class Spots(Protocol):
@@ -72,8 +73,9 @@ class SignalSpots:
         self._weakest = math.inf
         self._tags: list[str] = []
         self._now = np.empty((0, len(sensors)))
-        self._known = {name: np.empty((0, len(sensors))) for name in sensors}
-        self._looks = {name: np.zeros(MAX_SPOTS) for name in sensors}
+        self._missed = np.zeros(len(sensors))
+        """In how many looks each receiver has not heard a tag that others did."""
+        self._known = {name: _KnownSpots(len(sensors)) for name in sensors}
 
     def hear(self, now: float, hears: Mapping[str, Mapping[str, float]]) -> None:
         for sensor in hears.keys() & self._columns.keys():
@@ -91,47 +93,67 @@ class SignalSpots:
             self._weakest = min(self._weakest, level)
             if tag in rows:
                 self._now[rows[tag], self._columns[sensor]] = level
+        self._missed += (self._now == UNHEARD_DBM).any(axis=0)
 
     def visits(self, sensor: str) -> list[Visit]:
         if sensor not in self._columns:
             return []
+        column = self._columns[sensor]
         others = self._now.copy()
-        others[:, self._columns[sensor]] = UNHEARD_DBM
-        # Leaving out those that hear nothing lets two receivers be found dead at once.
-        counted = (others > UNHEARD_DBM).astype(float)
-        present = np.flatnonzero(counted.any(axis=1))
-        others = others[present]
-        weights = counted[present] / counted[present].sum(axis=1, keepdims=True)
-        squares = self._squares(sensor, others, weights)
+        others[:, column] = UNHEARD_DBM
+        rows = np.flatnonzero((others > UNHEARD_DBM).any(axis=1))
+        known = self._known[sensor]
+        # While all the others hear everything, the weakest signal says nothing of their reach.
+        reach_is_known = (np.delete(self._missed, column) > LEVEL_LASTS_SECONDS).any()
+        faint = self._weakest + FAINT_DB if reach_is_known else -math.inf
+        visits = []
+        for row, spot in zip(rows, known.nearest(others[rows]), strict=True):
+            if spot is not None:
+                known.learn(spot, others[row], self._now[row, column])
+                visits.append(Visit(self._tags[row], spot, faint=known.own_level(spot) < faint))
+        return visits
+
+
+class _KnownSpots:
+    """For one receiver: what the others read at each spot, and what it reads there itself."""
+
+    def __init__(self, receivers: int) -> None:
+        self._levels = np.empty((0, receivers))
+        self._looks = Counter[int]()
+        self._own_sums = defaultdict[int, float](float)
+        self._own_looks = Counter[int]()
+
+    def nearest(self, levels: Array) -> list[int | None]:
+        """The spot of each row, if any is near. One row that has none becomes a new spot."""
+        squares = self._squares(levels)
         strange = np.flatnonzero(squares.min(axis=1, initial=np.inf) > SAME_SPOT_DB**2)
-        if len(strange) and len(self._known[sensor]) < MAX_SPOTS:
-            self._known[sensor] = np.vstack([self._known[sensor], others[strange[0]]])
-            squares = self._squares(sensor, others, weights)
-        rows = np.flatnonzero(squares.min(axis=1, initial=np.inf) <= SAME_SPOT_DB**2)
-        if not len(rows):
-            return []
-        spots = squares[rows].argmin(axis=1)
-        self._centre(sensor, spots, others[rows])
-        # Where every receiver hears the tag, the weakest signal says nothing of their reach.
-        out_of_some_reach = counted[present].sum(axis=1) < len(self._columns) - 1
-        levels = self._now[present, self._columns[sensor]]
-        faint = out_of_some_reach & (levels < self._weakest + FAINT_DB)
-        return [
-            Visit(self._tags[present[row]], int(spot), faint=bool(faint[row]))
-            for row, spot in zip(rows, spots, strict=True)
-        ]
+        if len(strange) and len(self._levels) < MAX_SPOTS:
+            self._levels = np.vstack([self._levels, levels[strange[0]]])
+            squares = self._squares(levels)
+        return [int(row.argmin()) if row.min() <= SAME_SPOT_DB**2 else None for row in squares]
 
-    def _centre(self, sensor: str, spots: Integers, levels: Array) -> None:
-        """A spot is the mean of the looks at it, since the first alone is noisy."""
-        looks = self._looks[sensor]
-        looks[spots] += 1
-        known = self._known[sensor][spots]
-        both = (levels > UNHEARD_DBM) & (known > UNHEARD_DBM)
-        self._known[sensor][spots] += both * (levels - known) / looks[spots, None]
+    def _squares(self, levels: Array) -> Array:
+        """The mean of (level - known)², for each row and each spot.
 
-    def _squares(self, sensor: str, levels: Array, weights: Array) -> Array:
-        """The weighted mean of (level - known)², for each tag and each known spot."""
-        known = self._known[sensor].T
+        It is over the receivers that hear the tag now, so that two can be found dead at once.
+        """
+        hearing = levels > UNHEARD_DBM
+        weights = hearing / hearing.sum(axis=1, keepdims=True)
+        known = self._levels.T
         own = (weights * levels**2).sum(axis=1, keepdims=True)
         squares: Array = own - 2 * (weights * levels) @ known + weights @ known**2
         return squares
+
+    def learn(self, spot: int, others: Array, own: float) -> None:
+        """A spot is the mean of the looks at it, since the first alone is noisy."""
+        self._looks[spot] += 1
+        known = self._levels[spot]
+        both = np.minimum(others, known) > UNHEARD_DBM
+        known += both * (others - known) / self._looks[spot]
+        if own > UNHEARD_DBM:
+            self._own_sums[spot] += own
+            self._own_looks[spot] += 1
+
+    def own_level(self, spot: int) -> float:
+        looks = self._own_looks[spot]
+        return self._own_sums[spot] / looks if looks else UNHEARD_DBM
