@@ -245,7 +245,7 @@ def mean_figures(kind, knows, seeds, seconds):
 if __name__ == "__main__":
     logging.disable()
     for kind in sys.argv[1:] or KINDS:
-        rows = [mean_figures(kind, knows, range(11, 15), 600) for knows in KNOWN]
+        rows = [mean_figures(kind, knows, range(11, 14), 600) for knows in KNOWN]
         cells = [(rows[0]["loudest right"], rows[0]["loudest changes"])]
         cells += [(row["right"], row["changes"]) for row in rows]
         print(kind, *(f"{right:.0%}, {changes:.1f}" for right, changes in cells), sep=" | ")

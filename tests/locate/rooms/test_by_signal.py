@@ -110,19 +110,19 @@ def test_what_one_tag_teaches_serves_a_stronger_or_weaker_one(walker, stronger):
 def test_a_receiver_that_dies_is_left_out_until_it_reports_again(walker):
     walker.teach(*HEARD)
     walker.visit("Bedroom", 600)
-    assert walker.model.outages.working.all()  # the kitchen never hears a tag there
+    assert walker.model.receivers.working.all()  # the kitchen never hears a tag there
     walker.visit("Kitchen", 30, dead=1)
-    assert walker.model.outages.working.tolist() == [True, False, True, True]
+    assert walker.model.receivers.working.tolist() == [True, False, True, True]
     assert [walker.visit(room, dead=1) for room in HEARD] == list(HEARD)
     walker.visit("Kitchen", 1)
-    assert walker.model.outages.working.all()
+    assert walker.model.receivers.working.all()
 
 
 def test_a_plan_finds_the_room_of_a_receiver_that_has_died():
     walker = Walker(load_built("home", {"problem.averaged": 1}))
     walker.hear((-60, -76, -78, -84), 60)
     assert walker.hear((-77, None, -86, -77), 60)[-1] == "Kitchen"
-    assert walker.model.outages.working.tolist() == [True, False, True, True]
+    assert walker.model.receivers.working.tolist() == [True, False, True, True]
 
 
 @pytest.mark.parametrize("example", ["rooms", "home"])
@@ -138,6 +138,13 @@ def test_nor_do_they_when_a_phone_wakes(walker):
     walker.hear([None] * 4, 25)
     told = walker.hear((-72, None, None, None), 2) + walker.hear(HEARD["Kitchen"], 5)
     assert changes(told) == ["Kitchen"]
+
+
+def test_a_phone_that_mostly_sleeps_is_not_held_by_its_old_readings(walker):
+    for levels in [(None, -55, None, None)] * 6 + [(None, None, -75, None)]:
+        walker.hear([None] * 4, 22)
+        told = walker.hear(levels, 1) + walker.hear([None] * 4, 7)
+    assert changes(told) == ["Bedroom"]
 
 
 def test_a_tag_that_all_have_reported_does_not_wait(walker):

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from phimesh.engine.core.arrays import Array
+from phimesh.locate.rooms.dead_receivers import DeadReceivers
 from phimesh.locate.rooms.evidence import Evidence
 from phimesh.locate.rooms.fingerprints import Strength
 from phimesh.locate.rooms.layout import Layout
 from phimesh.locate.rooms.lessons import Lesson
 from phimesh.locate.rooms.levels import SILENCE, Levels
 from phimesh.locate.rooms.on_plan import OnPlan
-from phimesh.locate.rooms.outages import Outages
 from phimesh.locate.rooms.verdict import News, Verdict
 from phimesh.locate.tracking.setup import Setup
 
@@ -39,7 +39,7 @@ LONGEST_STEP_SECONDS = 30.0
 REVIEW_SECONDS = 1.0
 
 
-class Moment(NamedTuple):
+class Hearing(NamedTuple):
     time: float
     levels: Array
     """NaN where a receiver does not work."""
@@ -64,9 +64,12 @@ class _Follower:
 class BySignal:
     def __init__(self, setup: Setup, layout: Layout) -> None:
         self.on_plan = OnPlan(setup, layout.plan) if layout.plan else None
-        self.outages = Outages(np.array([name not in setup.relays for name in setup.sensors]))
+        self.receivers = DeadReceivers(
+            np.array([name not in setup.relays for name in setup.sensors])
+        )
         self._nodes = setup.sensors
         self._layout = layout
+        self._held = max(layout.averaged, setup.stale or 0.0)
         self._evidence = Evidence(layout, self._nodes, layout.lessons)
         self._lessons: Sequence[Lesson] = []
         self._tags: dict[str, _Follower] = {}
@@ -96,15 +99,15 @@ class BySignal:
             if not set(own.visited) <= set(self.rooms):
                 own.visited = []
 
-    def moment(self, tag: str) -> Moment | None:
+    def moment(self, tag: str) -> Hearing | None:
         """A tag's latest, for a lesson."""
         own = self._tags.get(tag)
         if own is None or own.levels.heard_at == -math.inf:
             return None
         time = own.levels.heard_at
         levels = own.strength.corrected(own.levels.present())
-        return Moment(
-            time, np.where(self.outages.working, levels, np.nan), own.levels.complete(time)
+        return Hearing(
+            time, np.where(self.receivers.working, levels, np.nan), own.levels.complete(time)
         )
 
     def judge(self, news: News, now: float) -> Mapping[str, Verdict]:
@@ -112,7 +115,7 @@ class BySignal:
             own = self._tags.get(tag) or self._follow(tag)
             for receiver, value, time in readings:
                 own.levels.add(receiver, value, time)
-                self.outages.hear(receiver)
+                self.receivers.hear(receiver)
             if self.on_plan:
                 self.on_plan.take(tag, readings, own.levels.gap, now)
         self._unweighed.update(news)
@@ -136,8 +139,8 @@ class BySignal:
             self.on_plan.resume_tag(tag, x)
 
     def _follow(self, tag: str) -> _Follower:
-        expected = np.flatnonzero(self.outages.working).tolist()
-        levels = Levels(len(self._nodes), expected, self._layout.averaged)
+        expected = np.flatnonzero(self.receivers.working).tolist()
+        levels = Levels(len(self._nodes), expected, self._held)
         self._tags[tag] = _Follower(levels, np.full(len(self.rooms), 1 / len(self.rooms)))
         return self._tags[tag]
 
@@ -158,7 +161,7 @@ class BySignal:
         return Verdict(self.rooms[room], own.belief.item(room), spot)
 
     def _evidence_of(self, tag: str, own: _Follower, levels: Array) -> Array:
-        working = self.outages.working
+        working = self.receivers.working
         if self.on_plan:
             fair = self.on_plan.without_gains(levels)
             evidence = self._evidence.by_receivers(fair, working, self.on_plan.nearest(working))
@@ -170,7 +173,7 @@ class BySignal:
     def _review(self, tag: str, own: _Follower, levels: Array, now: float) -> None:
         seconds = min(now - own.reviewed_at, 2 * REVIEW_SECONDS)
         own.reviewed_at = now
-        working = self.outages.working
+        working = self.receivers.working
         prints = self._evidence.prints
         if prints:
             own.strength.learn(prints, levels, working, seconds)
@@ -181,7 +184,7 @@ class BySignal:
         if prints:
             by_lessons = prints.surprise(own.strength.corrected(levels), working)
             surprise = np.maximum(surprise, by_lessons)
-        self.outages.weigh(silent, surprise, seconds)
+        self.receivers.weigh(silent, surprise, seconds)
 
     def _choose(self, tag: str, own: _Follower, now: float) -> int:
         best = int(own.belief.argmax())

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from phimesh.engine.core.arrays import Array, Mask
-from phimesh.locate.rooms.fingerprints import FAIR, Fingerprints
+from phimesh.locate.rooms.fingerprints import FAIR, Likeness
 from phimesh.locate.rooms.layout import Layout
 
 # In dB: a room whose receiver is this far below the loudest is less likely by a factor of e.
@@ -28,7 +28,7 @@ class Evidence:
         drawn = [*(zone.name for zone in layout.plan.zones), None] if layout.plan else []
         self.rooms: list[str | None] = list(dict.fromkeys([*drawn, *layout.names, *lessons]))
         """The plan's come first, with None for being in none of them."""
-        self.prints = Fingerprints(lessons) if lessons else None
+        self.prints = Likeness(lessons) if lessons else None
         self._taught = np.array([self.rooms.index(room) for room in lessons], int)
         self.taught_share = len(lessons) / sum(room is not None for room in self.rooms)
         # No receiver is in the room None, though some are in no room.

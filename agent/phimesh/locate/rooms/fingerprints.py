@@ -27,7 +27,7 @@ STRENGTH_ALLOWANCE = 0.017
 STRENGTH_SECONDS = 1000.0
 
 
-class Fingerprints:
+class Likeness:
     def __init__(self, lessons: Mapping[str, Array]) -> None:
         """Results have an entry for each room, in the order of `lessons`."""
         rooms = [thinned(moments, MOMENTS_A_ROOM) for moments in lessons.values()]
@@ -67,7 +67,7 @@ class Strength:
     def corrected(self, levels: Array) -> Array:
         return _weakened(levels, self._decibels)
 
-    def learn(self, prints: Fingerprints, levels: Array, working: Mask, seconds: float) -> None:
+    def learn(self, prints: Likeness, levels: Array, working: Mask, seconds: float) -> None:
         fits = [prints.log_likelihood(_weakened(levels, by), working).max() for by in STRENGTHS]
         fits = np.maximum(fits, HOPELESS * working.sum())
         allowance = STRENGTH_ALLOWANCE * abs(STRENGTHS) * working.sum()

@@ -46,11 +46,11 @@ class _Receiver:
 
 
 class Levels:
-    def __init__(self, receivers: int, expected: Collection[int], averaged: float = 0.0) -> None:
-        """`averaged` is the seconds over which the receivers have averaged their readings."""
+    def __init__(self, receivers: int, expected: Collection[int], held: float = 0.0) -> None:
+        """A reading holds for `held` seconds at least, as a mean over that long does."""
         self.heard_at = -math.inf
         self._receivers = [_Receiver() for _ in range(receivers)]
-        self._least_patience = max(LEAST_SILENT_SECONDS, averaged)
+        self._least_patience = max(LEAST_SILENT_SECONDS, held)
         self._awaited = set(expected)
         self._awaited_until = math.inf
 
@@ -91,6 +91,9 @@ class Levels:
 
     def _wake(self, time: float) -> None:
         """If nobody has heard the tag, it has slept, and those that heard it are waited for."""
-        if not self._hearing(time) and self.complete(time):
-            self._awaited = set(self._hearing(self.heard_at))
-            self._awaited_until = time + min(SILENT_GAPS * self.gap, ARRIVAL_SECONDS)
+        if self._hearing(time):
+            return
+        self._awaited = set(self._hearing(self.heard_at))
+        self._awaited_until = time + min(SILENT_GAPS * self.gap, ARRIVAL_SECONDS)
+        for one in self._receivers:
+            one.heard_at = -math.inf  # so that the sleep does not pass for its usual gap

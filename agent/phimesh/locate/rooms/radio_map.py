@@ -42,7 +42,7 @@ LINE_POINTS = 32
 SHARED = 4
 
 
-class Fit(NamedTuple):
+class MapFit(NamedTuple):
     theta: Array
     """The level, the exponent's scale, the losses of a wall and a floor, and each gain."""
     tags: dict[str, float]
@@ -71,7 +71,7 @@ class RadioMap:
         """About the weakest signal that is heard."""
         self.usual = self._predicted(self._mean)
         """For each cell and receiver: the reading to expect before anything is learnt."""
-        self._adopt(Fit(self._mean, {}))
+        self._adopt(MapFit(self._mean, {}))
 
     def log_likelihood(self, tag: str, stays: Stay) -> Array:
         """Of each stay in each cell. An error that all receivers share is integrated out."""
@@ -105,11 +105,11 @@ class RadioMap:
         freed = plain.copy()
         odd = int(np.nanargmax(abs(excess - plain[0])))
         freed[SHARED + odd] = excess[odd] - plain[0]
-        starts = self.fit, Fit(plain, {}), Fit(freed, {})
+        starts = self.fit, MapFit(plain, {}), MapFit(freed, {})
         fits = (self._maximise(start, tags, stays) for start in starts)
         self._adopt(max(fits, key=lambda fit: fit.evidence))
 
-    def _adopt(self, fit: Fit) -> None:
+    def _adopt(self, fit: MapFit) -> None:
         self.fit = fit
         self.gains = fit.theta[SHARED:] - np.median(fit.theta[SHARED:])
         self._map = self._predicted(fit.theta)
@@ -135,7 +135,7 @@ class RadioMap:
         precision = np.broadcast_to(self._centroid_sd**-2, centroid.shape)
         return _gaussian(centroid, precision, self._plan.cells)
 
-    def _maximise(self, start: Fit, tags: Sequence[str], stays: Stay) -> Fit:
+    def _maximise(self, start: MapFit, tags: Sequence[str], stays: Stay) -> MapFit:
         names, whose = np.unique(tags, return_inverse=True)
         level, weight, silence = self._observed(stays)
         frames, n = level.shape
@@ -175,7 +175,9 @@ class RadioMap:
             )
         squares[gains] = (GAIN_FREEDOM + 1) * np.log1p(squares[gains] / GAIN_FREEDOM)
         levels = dict(zip(names.tolist(), theta[gains.stop :].tolist(), strict=True))
-        return Fit(theta[: gains.stop], levels, float(temper * evidence.sum() - squares.sum() / 2))
+        return MapFit(
+            theta[: gains.stop], levels, float(temper * evidence.sum() - squares.sum() / 2)
+        )
 
 
 def posterior(log_likelihood: Array, prior: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from phimesh.engine.core.arrays import Array
 from phimesh.locate.rooms.by_signal import BySignal
 from phimesh.locate.rooms.crossings import Crossings
 from phimesh.locate.rooms.layout import Layout
-from phimesh.locate.rooms.verdict import Judge, Spot, Verdict
+from phimesh.locate.rooms.verdict import Spot, Verdict, ZoneFinder
 from phimesh.locate.tracking.setup import Measurement
 from phimesh.locate.tracking.tracker import Tracker
 
@@ -24,20 +24,20 @@ class _Answer:
     spot: Spot | None = None
     """The latest, which stays when the tag has left."""
     followed: bool = False
-    """Whether the judge knows of it."""
+    """Whether the finder knows of it."""
 
 
 class Rooms:
     def __init__(self, tracker: Tracker, layout: Layout) -> None:
         self.layout = layout
         self.signal: BySignal | None = None
-        self._judge: Judge
+        self._finder: ZoneFinder
         if tracker.setup.priors.signal_strength:
             self.signal = BySignal(tracker.setup, layout)
-            self._judge = self.signal
+            self._finder = self.signal
         else:
             assert layout.plan is not None
-            self._judge = Crossings(tracker, layout.plan)
+            self._finder = Crossings(tracker, layout.plan)
         self._tracker = tracker
         self._floors = {zone.name: zone.floor for zone in layout.plan.zones} if layout.plan else {}
         self._rows = {name: row for row, name in enumerate(tracker.setup.sensors)}
@@ -62,7 +62,7 @@ class Rooms:
             self._tags[tag].followed = True
         heard = {tag: self._waiting[tag] for tag in present}
         self._waiting.clear()
-        for tag, verdict in self._judge.judge(heard, now).items():
+        for tag, verdict in self._finder.judge(heard, now).items():
             own = self._tags[tag]
             if own.verdict is None or own.verdict.zone != verdict.zone:
                 own.since = now
@@ -70,14 +70,14 @@ class Rooms:
             own.spot = verdict.spot
 
     def _leave(self, tag: str, own: _Answer, now: float) -> None:
-        self._judge.lose(tag)
+        self._finder.lose(tag)
         own.followed = False
         own.verdict = None
         own.since = now
 
     def forget(self, tag: str) -> None:
         self._tags.pop(tag, None)
-        self._judge.lose(tag)
+        self._finder.lose(tag)
 
     def resume(self, tag: str, x: Array, zone: str | None, since: float, taught: bool) -> None:
         """Take up a tag where an earlier life left it. The zones may have been drawn anew.
@@ -97,7 +97,7 @@ class Rooms:
             zone = found
         own.verdict = Verdict(zone, 1.0)
         own.followed = True
-        self._judge.resume(tag, x, zone)
+        self._finder.resume(tag, x, zone)
 
     def position(self, tag: str) -> Array | None:
         """Where signal strength tells it better than the tracker does."""

@@ -21,7 +21,7 @@ class Verdict(NamedTuple):
     """Where in the zone, if that is known better than the tracker knows it."""
 
 
-class Judge(Protocol):
+class ZoneFinder(Protocol):
     def judge(self, news: News, now: float) -> Mapping[str, Verdict]:
         """For the tags of which there is something new to say."""
 

@@ -15,7 +15,7 @@ MOST_SURPRISE = 4.0
 ENOUGH = 30.0
 
 
-class Outages:
+class DeadReceivers:
     def __init__(self, listens: Mask) -> None:
         """`listens` is false for the nodes that only relay."""
         self.working = listens.copy()
