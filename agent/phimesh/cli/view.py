@@ -107,6 +107,8 @@ def status_line(record: Record) -> str:
         mean = np.nanmean(scorer.x, axis=0)[:MAX_COLUMNS]
         words.append(f"x = ({', '.join(f'{value:.3g}' for value in mean)})")
     labels = {"worst_error": "error", "consensus_error": "consensus", "total_phi": "Σφ"}
+    if record.scenario.problem.owned:
+        del labels["consensus_error"]
     words += [
         f"{label} {scorer.latest[key]:.3g}"
         for key, label in labels.items()

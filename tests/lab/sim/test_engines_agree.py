@@ -58,6 +58,27 @@ def test_short_outages_in_lockstep_give_the_same_numbers(fault):
     np.testing.assert_array_equal(by_agents.x, by_rounds.x)
 
 
+def random_outages(seed):
+    rng = np.random.default_rng(seed)
+    nodes = int(rng.integers(3, 7))
+    faults = []
+    for start in rng.integers(0, 30, rng.integers(1, 4)):
+        down = 1 + rng.permutation(nodes)[: rng.integers(1, nodes)]
+        span = {"start": start, "stop": start + rng.choice([1, 2, 4, 9])}
+        faults.append({"kind": rng.choice(["crash", "crash", "pause"]), "nodes": down, **span})
+    network = {"nodes": nodes, "topology": rng.choice(["ring", "random", "complete"])}
+    network |= {"degree": rng.integers(1, 3), "period": rng.integers(1, 3)}
+    keys = {"seed": seed, "rounds": 50, "network": network, "faults": faults}
+    return phimesh.Scenario.load("custom", keys | {"method.name": "subgradient"})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(40))
+def test_so_do_random_outages_on_random_networks(seed):
+    by_rounds, by_agents = both(random_outages(seed))
+    np.testing.assert_array_equal(by_agents.x, by_rounds.x)
+
+
 def test_on_clocks_a_crash_costs_its_senders_a_share_in_both():
     crash = {"kind": "crash", "nodes": [3], "start": 80, "stop": 130}
     keys = {**TRACKING, "rounds": 200, "network.nodes": 5, "timing": "clocked", "faults": [crash]}

@@ -16,9 +16,10 @@ from itertools import takewhile
 from phimesh.engine.core.messages import Refused, State
 from phimesh.engine.core.mixing import far_ahead
 from phimesh.engine.core.rounds import NEAR_ROUNDS, WITNESSES
+from phimesh.engine.faults.injector import Injector
 from phimesh.engine.protocol.absences import Absences
 from phimesh.engine.protocol.agent import NodeAgent
-from phimesh.engine.protocol.returns import Receiver
+from phimesh.engine.protocol.returns import ScheduledReceiver
 
 log = logging.getLogger("phimesh")
 REPEAT_SECONDS = 1.0
@@ -58,7 +59,7 @@ class Lockstep:
         }
         self._memory = agent.runner.node.health.limit_rounds
         self._receivers = {
-            peer: Receiver(self._peers[peer].absences, self._memory)
+            peer: ScheduledReceiver(self._peers[peer].absences, self._memory)
             for peer in scenario.network.out_neighbours(agent.name)
             if self._peers[peer].absences.any
         }
@@ -324,20 +325,22 @@ class Lockstep:
                 if alone or (injector.next_change >= agent.end and not frozen):
                     goal = min(injector.next_change, agent.end)
             if t < goal < math.inf:
-                runner.node.count.round = int(goal)
-                if self._comes_back_in(int(goal)):
-                    await self._hear_out(int(goal))
-                self._overhear(int(goal) - 1)
+                await self._follow_to(int(goal), injector)
                 moved_at = agent.now()
             else:
                 await self._sleep()
             agent.prepare()
 
-    def _comes_back_in(self, t: int) -> bool:
-        injector = self._agent.injector
-        assert injector is not None
-        scheduled = self._own.is_down(t - 1) and not self._own.is_down(t)
-        return scheduled and t < self._agent.end and not injector.holds_down_by_order
+    async def _follow_to(self, t: int, injector: Injector) -> None:
+        self._runner.node.count.round = t
+        if injector.holds_down_by_order or t >= self._agent.end:
+            self._overhear(t - 1)
+        elif t < injector.next_change:
+            self._overhear(t - 1 - self._memory)  # the rest waits for the slower senders
+        else:
+            if self._own.is_down(t - 1) and not self._own.is_down(t):
+                await self._hear_out(t)
+            self._overhear(t - 1)
 
     async def _hear_out(self, back: int) -> None:
         """Wait for the last message that each sender has sent while this node was down."""

@@ -9,7 +9,7 @@ from phimesh.engine.protocol.absences import Absences
 from phimesh.engine.wire.status import Announcement
 
 
-class Receiver:
+class ScheduledReceiver:
     """An out-neighbour that the scenario has down at times. It overhears for `memory` rounds."""
 
     def __init__(self, absences: Absences, memory: int) -> None:

@@ -158,9 +158,10 @@ class Record:
         judged = honest.select(np.asarray(honest.live.any(axis=1))) if self.liars else block
         if len(judged):
             self.diagnosis.add(judged)
-        live = block.live
-        firsts = np.where(live.any(axis=0), block.rounds[live.argmax(axis=0)], np.nan)
-        self._first_rounds = np.fmin(self._first_rounds, firsts)
+        if np.isnan(self._first_rounds).any():
+            live = block.live
+            firsts = np.where(live.any(axis=0), block.rounds[live.argmax(axis=0)], np.nan)
+            self._first_rounds = np.fmin(self._first_rounds, firsts)
         if self.listeners or self.folder is not None:
             self._pass_on(block)
 
@@ -336,8 +337,10 @@ class Record:
 
     def _faults(self) -> list[dict[str, Any]]:
         series = dict(zip(self.scorer.columns, self.scorer.series.rows.T, strict=True))
-        error = series["worst_error"]
-        trouble = error if np.isfinite(error).any() else series["consensus_error"]
+        trouble = series["worst_error"]
+        # Nodes that each hold their own part of x cannot disagree.
+        if not (np.isfinite(trouble).any() or self.scenario.problem.owned):
+            trouble = series["consensus_error"]
         rate_hz = self.scenario.spec.rate_hz
         return span_rows(self.spans.values(), series["round"], trouble, self.scorer.rounds, rate_hz)
 

@@ -23,7 +23,7 @@ class Spending:
     def __init__(self, stride: int, end: int | None) -> None:
         self._width = stride
         self._end = end or math.inf
-        self._bins = np.zeros((MAX_BINS, 2))
+        self._bins = np.zeros((2, MAX_BINS))
         self._known = False
         self._waiting: list[tuple[int, float, float]] = []
         self._followed: dict[str, tuple[int, int, int]] = {}
@@ -36,15 +36,22 @@ class Spending:
 
     def add(self, rounds: Integers, spent: Array) -> None:
         """`spent` has the values and the bytes of each of these rounds."""
-        within = (rounds >= 0) & (rounds < self._end)
-        if not within.any():
+        if rounds.max(initial=0) >= self._end:
+            spent = spent[rounds < self._end]
+            rounds = rounds[rounds < self._end]
+        if not len(rounds):
             return
         self._known = True
-        while rounds[within].max() >= self._width * MAX_BINS:
-            halved = self._bins.reshape(-1, 2, 2).sum(axis=1)
-            self._bins = np.concatenate([halved, np.zeros_like(halved)])
+        last = int(rounds.max())
+        while last >= self._width * MAX_BINS:
+            halved = self._bins.reshape(2, -1, 2).sum(axis=2)
+            self._bins = np.hstack([halved, np.zeros_like(halved)])
             self._width *= 2
-        np.add.at(self._bins, rounds[within] // self._width, spent[within])
+        places = rounds // self._width
+        first = int(places.min())
+        for row, amounts in zip(self._bins, spent.T, strict=True):
+            sums = np.bincount(places - first, amounts)
+            row[first : first + len(sums)] += sums
 
     def follow(self, node: str, tally: Mapping[str, Any]) -> None:
         """Take a node's counters. What is new is spread evenly over the rounds since its last."""
@@ -55,7 +62,7 @@ class Spending:
         self._followed[node] = t, values, size
         first = max(min(last_t, t - 1), 0)
         count = max(min(t - first, MAX_BINS), 1)
-        rounds = np.linspace(first, t, count, endpoint=False).astype(np.int64)
+        rounds = np.linspace(first, max(t, first), count, endpoint=False).astype(np.int64)
         each = np.array([values - last_values, size - last_size]) / count
         self.add(rounds, np.tile(each, (count, 1)))
 
@@ -68,8 +75,8 @@ class Spending:
     def before(self, rounds: Array) -> tuple[Array, Array]:
         """The values and the bytes spent before each of these rounds. NaN if no node has told."""
         self._file_waiting()
-        edges = np.arange(MAX_BINS + 1.0) * self._width
-        totals = np.vstack([np.zeros(2), self._bins.cumsum(axis=0)])
         if not self._known:
-            totals[:] = np.nan
-        return np.interp(rounds, edges, totals[:, 0]), np.interp(rounds, edges, totals[:, 1])
+            return np.full(len(rounds), np.nan), np.full(len(rounds), np.nan)
+        edges = np.arange(MAX_BINS + 1.0) * self._width
+        values, size = (np.interp(rounds, edges, np.append(0, row.cumsum())) for row in self._bins)
+        return values, size

@@ -8,6 +8,7 @@ from phimesh.engine.scenario.model import BuiltScenario
 from phimesh.lab.advice.seam import Adviser, Survey
 from phimesh.lab.results.knowable import lack_of_target, too_short, truth_at_start
 from phimesh.locate.advice.listening import hear_receivers
+from phimesh.locate.advice.load import load_advice, tags_on_one_core
 from phimesh.locate.advice.sensors import grave_flaws, sensor_advice, survey_advice
 from phimesh.locate.advice.survey import Site
 from phimesh.locate.advice.survey_lines import survey_lines
@@ -34,15 +35,16 @@ class SensorAdviser(Adviser):
             facts["discover"] = f"up to {MAX_DISCOVERED} tags at a time that match {patterns}"
         if zones := room_names(scenario):
             facts["zones"] = listed(zones)
+        if scenario.problem.live and scenario.config.method.tracks:
+            facts["load"] = f"a fast core keeps up with about {tags_on_one_core(scenario)} tags"
         return facts
 
     def survey(self, scenario: BuiltScenario) -> Survey:
         if not isinstance(scenario.problem, Sensors):
             return Survey()
-        if not has_position(scenario):
-            return Survey(warnings=list(survey_advice(scenario, None)))
-        site = Site(scenario)
-        return Survey(list(survey_lines(site)), list(survey_advice(scenario, site)))
+        site = Site(scenario) if has_position(scenario) else None
+        lines = list(survey_lines(site)) if site else []
+        return Survey(lines, [*survey_advice(scenario, site), *load_advice(scenario)])
 
     def listen(self, scenario: BuiltScenario, broker: Broker, seconds: float) -> Iterable[str]:
         return hear_receivers(scenario, broker, seconds)

@@ -20,7 +20,6 @@ from phimesh.locate.advice.alarms import Alarms
 from phimesh.locate.advice.residuals import Residuals, usual_noise
 from phimesh.locate.estimate import from_json
 from phimesh.locate.results.misled import Misled
-from phimesh.locate.results.readings_log import ReadingsLog as ReadingsLog
 from phimesh.locate.scenario import has_position, has_rooms, sensors_of
 from phimesh.locate.sensors.problem import Sensors, discover_of
 from phimesh.locate.tracking.register import MAX_DISCOVERED
