@@ -33,6 +33,8 @@ LIVE = {
         ({"method.start": 3}, "starts at problem.safe"),
         ({"method.name": "trust-region"}, "method.name: trust-region"),
         ({"method.name": "subgradient"}, "method.name: subgradient"),
+        ({"mixing.kind": "trimmed"}, "mixing.kind: extremum-seeking needs"),
+        ({"mixing.resolution": 0.1}, "mixing.resolution: extremum-seeking"),
         ({"problem.actuators.topic": "a"}, "a model takes the place"),
         ({"problem.live.topic": "a"}, "problem.actuators: missing"),
         (LIVE | {"problem.actuators.settle": 2}, "2 s does not fit in a round of 2 s"),

@@ -80,18 +80,20 @@ def _travel(keys: PlantKeys, omega: Box) -> Travel:
     safe = vector(keys.safe, keys.dimension, "problem.safe")
     slew = vector(np.inf if keys.slew is None else keys.slew, keys.dimension, "problem.slew")
     lower, upper = omega.bounds
-    for k in np.flatnonzero((safe < lower) | (safe > upper)):
+    if (outside := (safe < lower) | (safe > upper)).any():
+        k = outside.argmax()
         raise InputError(
             f"problem.safe: {safe[k]:g} lies outside Ω, where x{k + 1} runs from {lower[k]:g} to "
             f"{upper[k]:g}. Move it inside."
         )
     if not keys.whole:
         return Travel(lower, upper, safe, slew, whole=False)
-    for k in np.flatnonzero(safe != np.rint(safe)):
-        raise InputError(f"problem.safe: {safe[k]:g} is no whole number. Round it.")
+    if len(broken := safe[safe != np.rint(safe)]):
+        raise InputError(f"problem.safe: {broken[0]:g} is no whole number. Round it.")
     if (slew < 1).any():
         raise InputError("problem.slew: a whole setting could never move. Use 1 or more.")
-    for k in np.flatnonzero(np.ceil(lower) >= np.floor(upper)):
+    if (narrow := np.ceil(lower) >= np.floor(upper)).any():
+        k = narrow.argmax()
         raise InputError(f"problem.whole: Ω holds only one whole value of x{k + 1}. Widen it.")
     return Travel(np.ceil(lower), np.floor(upper), safe, np.floor(slew), whole=True)
 

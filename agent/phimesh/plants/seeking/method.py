@@ -42,6 +42,16 @@ class ExtremumSeeking(BuiltInMethod):
                 'method.name: extremum-seeking drives a plant. Set problem.kind = "plant", or '
                 "use trust-region."
             )
+        if ground.spec.mixing.kind == "trimmed":
+            raise InputError(
+                "mixing.kind: extremum-seeking needs the sum of all nodes' slopes, and trimming "
+                'leaves out the largest. Use "robust".'
+            )
+        if ground.spec.mixing.resolution is not None:
+            raise InputError(
+                "mixing.resolution: extremum-seeking mixes slopes, whose size is not known "
+                "beforehand. Remove it."
+            )
         return {
             "travel": ground.problem.travel,
             "sweep": sweep_rounds(ground.network),
