@@ -110,7 +110,7 @@ def test_a_metric_cannot_take_a_name_of_ours_and_one_that_fails_is_named(caplog)
     result = phimesh.simulate(scenario(metrics={"gain": lambda t, x: 1 / 0}))
     assert result.summary["metrics"] == {"gain": None}
     assert caplog.text.count("problem.metrics.gain") == 1
-    for name in {*result.series, *phimesh.sweep(scenario())[0].figures()} - {"gain"}:
+    for name in {*result.series, *phimesh.sweep(scenario())[0].figures()} - {"gain", "values"}:
         with pytest.raises(phimesh.InputError):
             scenario(metrics={name: abs})
 

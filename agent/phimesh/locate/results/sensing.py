@@ -21,6 +21,7 @@ from phimesh.locate.advice.residuals import Residuals, usual_noise
 from phimesh.locate.estimate import from_json
 from phimesh.locate.results.misled import Misled
 from phimesh.locate.scenario import has_position, has_rooms, sensors_of
+from phimesh.locate.sensors.kinds import SensorsSpec
 from phimesh.locate.sensors.problem import Sensors, discover_of
 from phimesh.locate.tracking.register import MAX_DISCOVERED
 
@@ -42,6 +43,10 @@ class SensingRecord(Part):
         problem = scenario.problem
         self._has_position = has_position(scenario)
         self._discovers = bool(discover_of(problem))
+        keys = scenario.spec.problem
+        # A recording's tags are all known at the start, and yet it may have found just one.
+        finds_tags = isinstance(keys, SensorsSpec) and bool(keys.discover)
+        self._names_tags = len(problem.tags) > 1 or finds_tags
         models = problem.models if isinstance(problem, Sensors) and self._has_position else ()
         self._residuals = [Residuals(model) for model in models]
         self._coordinates = scenario.coordinates if self._has_position else 0
@@ -99,12 +104,11 @@ class SensingRecord(Part):
                 self._alarms[node] = Alarms(node, doubts=False)
             self._alarms[node].hear(estimate)
         tags = self._scenario.problem.tags
-        names_tags = len(tags) > 1 or self._discovers
         for part in estimate.by_tag(tags):
             if estimate.time >= SETTLING_SECONDS:
                 self._count_flags(part)
             if self._file and written:
-                tag = part.tag if names_tags else None
+                tag = part.tag if self._names_tags else None
                 self._rows.append([part.time, *map(cell, (node, tag, *part.to_row()))])
         if len(self._rows) >= MAX_WAITING_ROWS:
             self._write()
