@@ -4,6 +4,9 @@
 
 The last node wants a far corner. During the faults the invariants must hold, and after them all
 nodes must be at the optimum of all costs, with no diagnosis.
+
+Under clocked timing a thawed node resumes from its own round, and so do its faults. A long freeze
+within a long cut can thus stretch that cut into the last tenth, and fail the schedule: seed 574.
 """
 
 import logging
