@@ -63,7 +63,7 @@ def _linearised(setup: Setup, batch: Sequence[Intake]) -> tuple[Array, Array]:
     corrected = Corrected.by(np.array(corrections), as_arrays(setup, streams, readings))
     residual, slope, _ = corrected.fit(setup, x)
     if setup.priors.signal_strength:
-        slope = _flattened(slope, batch)
+        residual, slope = _over_the_spread(residual, slope, batch)
     sizes = abs(residual)
     table = np.empty((len(readings), 4 + setup.dimension))
     table[:, 0] = times
@@ -80,19 +80,19 @@ def _linearised(setup: Setup, batch: Sequence[Intake]) -> tuple[Array, Array]:
     return table, sizes
 
 
-def _flattened(slope: Array, batch: Sequence[Intake]) -> Array:
-    """A signal's mean slope over where the tag may be, which is less than at its likeliest place.
+def _over_the_spread(residual: Array, slope: Array, batch: Sequence[Intake]) -> tuple[Array, Array]:
+    """A signal's level and slope over all the places where the tag may be.
 
-    At a distance d, and with the variance σ² in each coordinate, it is about d² / (d² + 2σ²) of
-    that. The whole slope would hold the filter on the wrong side of a receiver that is near.
+    At a distance d, and with the variance σ² in each coordinate, they are about those at the
+    squared distance d² + 2σ². The peak at a receiver would else hold the filter on its wrong side.
     """
     spreads = [
         statistics.fmean(news.track.motion.variances(reading.time))
         for news in batch
         for _, reading in news.readings
     ]
-    flat: Array = slope / (1 + 2 * dot(slope, slope) * spreads / SIGNAL_SLOPE**2)[:, None]
-    return flat
+    further = 1 + 2 * dot(slope, slope) * spreads / SIGNAL_SLOPE**2
+    return residual - 10 * np.log10(further), slope / further[:, None]
 
 
 def _in_turns(table: Array, sizes: Array, counts: list[int]) -> Array:
