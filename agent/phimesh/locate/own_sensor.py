@@ -12,8 +12,8 @@ from phimesh.locate.tracking.register import MAX_DISCOVERED
 from phimesh.locate.tracking.setup import Measurement, Setup
 from phimesh.locate.view import View
 
-# Where readings share their errors, more than 20 a second would add work and nothing else.
-READ_SECONDS = 0.049
+# Where readings share their errors, more than 12 a second would add work and little else.
+READ_SECONDS = 0.08
 
 
 class OwnSensor:
@@ -23,7 +23,7 @@ class OwnSensor:
         omega = self._setup.omega
         self._inside = omega.shrink(setting.smoothing / omega.inner_radius)
         self._thins = bool(self._setup.priors.correlation_seconds and not self._setup.noise)
-        self._read_at: dict[str, float] = {}
+        self._due: dict[str, float] = {}
         self._slope = np.zeros(self._setup.dimension)
 
     def read(self, now: Round, view: View, late: float = 0.0) -> list[Measurement]:
@@ -51,13 +51,13 @@ class OwnSensor:
         if not self._thins:
             return False
         time = reading.time
-        if time < self._read_at.get(reading.tag, -math.inf) + READ_SECONDS:
+        due = self._due.get(reading.tag, -math.inf)
+        if time < due:
             return True
-        if len(self._read_at) > 2 * MAX_DISCOVERED:
-            self._read_at = {
-                tag: at for tag, at in self._read_at.items() if at > time - READ_SECONDS
-            }
-        self._read_at[reading.tag] = time
+        if len(self._due) > 2 * MAX_DISCOVERED:
+            self._due = {tag: own for tag, own in self._due.items() if own > time}
+        # Timed from when it was due, so that a slower sensor loses nothing by its jitter.
+        self._due[reading.tag] = max(due, time - READ_SECONDS / 2) + READ_SECONDS
         return False
 
     def _with_tangent(self, reading: Measurement, now: Round, view: View) -> Measurement | None:

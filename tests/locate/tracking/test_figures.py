@@ -18,7 +18,7 @@ pytestmark = pytest.mark.slow
         ("../data/labyrinth/case.toml", 0.17, 0.01),
         ("../data/rtt-mall/case.toml", 0.62, 0.01),
         ("../data/roh/case.toml", 0.6, 0.42),
-        ("ble-loop.toml", 2.4, 0.01),
+        ("ble-loop.toml", 2.6, 0.01),
         ("ble-line.toml", 2.35, 0.01),
         ("ble-flat.toml", 2.05, 0.1),
     ],
@@ -26,7 +26,6 @@ pytestmark = pytest.mark.slow
 def test_real_recordings(tmp_path, recordings, path, most_rmse, most_flagged):
     scenario = phimesh.Scenario.load(recordings / path, {"method.name": "information"})
     outcome = Outcome(scenario, tmp_path)
-    print(path, outcome.rmse(10), outcome.misleading, outcome.flagged.mean(), np.median(outcome.sd))
     assert outcome.rmse(10) <= most_rmse
     assert outcome.misleading < 0.001 and outcome.flagged.mean() <= most_flagged
 

@@ -29,4 +29,4 @@ class Lag:
         )
 
     def is_behind(self, now: float) -> bool:
-        return self.seconds(now) >= BEHIND_SECONDS
+        return bool(self._until) and self.seconds(now) >= BEHIND_SECONDS

@@ -78,6 +78,8 @@ class Track:
         self.lock = Lock.ACQUIRING
         self.misfit = 1.0
         """Of the sensors as a whole."""
+        self.has_dissent = False
+        """Whether any sensor dissented in the last snapshot."""
         self.checked_at = -math.inf
         self.power = np.zeros(setup.dimension + 1)
         """For signal strength: Σ power · (position, 1) over the receivers, as it fades."""
@@ -240,6 +242,7 @@ class Track:
             if outside:
                 agreement.proven = False
         self.misfit = max(self._common_misfit(streams), moment.site.misfit)
+        self.has_dissent = any(s.agreement.dissents_since is not None for s in streams)
         if outside:
             self._raise("outside", now)
         if self._disagree(streams):

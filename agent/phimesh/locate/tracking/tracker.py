@@ -33,7 +33,9 @@ LATEST_FIT_SECONDS = 10.0
 # little, and the next waits twice as long. One that changes them by the second has found a mistake.
 SETTLED_SIGMAS = 0.5
 UPSET_SIGMAS = 2.0
-# It does not wait while the sensors miss a tag by this many times their noise's variance.
+# That wait has this limit. It ends when a sensor dissents, or when all miss a tag by this many
+# times their noise's variance.
+SETTLED_FIT_SECONDS = 40.0
 STRAINED = 2.0
 # People stand in the way for some seconds. A sensor that dissents for longer is named, and after
 # longer still it is taken to have been moved. Both grow with the site's misfit: where all the
@@ -114,6 +116,8 @@ class Tracker:
         return heard
 
     def _learn(self, now: float) -> None:
+        if not (self._new_frames or now > self._fitted_at + self._fit_seconds):
+            return
         for frame in self._new_frames:
             self._keep(frame)
         self._new_frames.clear()
@@ -121,16 +125,15 @@ class Tracker:
             self._fit(now)
 
     def _is_fit_due(self, waited: float) -> bool:
-        if waited <= SOONEST_FIT_SECONDS or waited > LATEST_FIT_SECONDS:
-            return waited > LATEST_FIT_SECONDS
-        if len(self._rows) > MAX_FITTED_SENSORS:  # so many outvote an error
+        renewed = len(self._new_cells) >= NEW_SHARE * len(self.keyframes)
+        urgent = renewed and len(self._rows) <= MAX_FITTED_SENSORS  # more would outvote an error
+        if waited <= (SOONEST_FIT_SECONDS if urgent else LATEST_FIT_SECONDS):
             return False
-        if len(self._new_cells) < NEW_SHARE * len(self.keyframes):
-            return False
-        return waited > self._fit_seconds or any(t.misfit > STRAINED for t in self._present())
+        return waited > self._fit_seconds or self._is_strained()
 
-    def _present(self) -> list[Track]:
-        return [track for track in self.tracks.values() if not track.lost(self._stepped_at)]
+    def _is_strained(self) -> bool:
+        present = [track for track in self.tracks.values() if not track.lost(self._stepped_at)]
+        return any(track.misfit > STRAINED or track.has_dissent for track in present)
 
     def follow(self, tag: str, start: Array) -> Track:
         self.tracks[tag] = Track(self.setup, start)
@@ -224,6 +227,7 @@ class Tracker:
             del self.keyframes[next(iter(self.keyframes))]
 
     def _fit(self, now: float) -> None:
+        waited = now - self._fitted_at
         self._fitted_at = now
         self._new_cells.clear()
         noise = np.zeros(len(self.site.order))
@@ -239,7 +243,7 @@ class Tracker:
         if frames and not self._knows_less(self._borrowed):
             change = self._recalibrate(fit_site(self.setup, frames, MAX_FITTED_SENSORS))
             if change < SETTLED_SIGMAS and len(frames) >= ENOUGH_FRAMES:
-                self._fit_seconds = min(2 * self._fit_seconds, LATEST_FIT_SECONDS)
+                self._fit_seconds = min(2 * waited, SETTLED_FIT_SECONDS)
             else:
                 self._fit_seconds = SOONEST_FIT_SECONDS
 
