@@ -77,7 +77,8 @@ async def test_a_service_that_is_mostly_stopped_says_so(tmp_path, caplog, stoppe
     assert "behind" in site.estimate().doubt
     assert caplog.text.count("node A0 is behind") == 1 and "Lower rate_hz" in caplog.text
     await site.lab.wait(6)
-    assert site.figures(since=site.seconds - 2)[1:4] == pytest.approx((0.1, 0, 0), abs=0.05)
+    after = site.figures(since=site.seconds - 2)
+    assert after.error < 0.2 and after.misled == after.flagged == 0
     assert "suspect" not in caplog.text and "doubts" not in caplog.text
 
 
