@@ -124,6 +124,21 @@ def test_coordinates_with_lessons_and_no_plan_give_both(scenario):
     assert has_position(built) and room_names(built) == ["Hall"]
 
 
+@pytest.mark.parametrize("zones", [{}, {"zones": [ZONE]}])
+@pytest.mark.parametrize(
+    "sensors",
+    [
+        "sensor,x,y,zone\na,0,0,North\nb,4,4,\n",
+        "sensor,x,y,zone\na,0,0,\nb,4,4,\n",
+        f"sensor,x,y,zone\na,0,0,{'behind the sofa, ' * 4!r}\nb,4,4,7\n".replace("'", '"'),
+        "sensor,x,y,zone,zone\na,0,0,1,2\nb,4,4,1,2\n",
+    ],
+)
+def test_a_column_zone_that_was_once_ignored_does_not_stop_a_run(scenario, sensors, zones):
+    result = phimesh.simulate(scenario(sensors, constraint=BOX, **zones))
+    assert len(result.summary["solution"]) == 2
+
+
 def test_a_plain_spelling_of_position_sd_is_read(scenario):
     built = built_from(scenario("sensor,x,y,Position SD\na,0,0,0.5\nb,4,4,\n", constraint=BOX))
     assert [row.position_sd for row in sensors_of(built).values()] == [0.5, None]

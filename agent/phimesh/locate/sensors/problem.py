@@ -30,9 +30,10 @@ class SensorCost:
         values, fresh, ages = self._source.at(t)
         self.sample = Sample(self._model, values, fresh, ages)
         self.discovered = self._source.discovered(t)
-        if self.discovered or fresh.any():
+        if self.discovered or np.count_nonzero(fresh):
             return Reading.FRESH
-        return Reading.NONE if np.isnan(values).all() else Reading.HELD
+        missing = np.count_nonzero(np.isnan(values))  # which is quicker than `all`
+        return Reading.NONE if missing == values.size else Reading.HELD
 
     @property
     def reading_mask(self) -> Mask:

@@ -78,6 +78,7 @@ def read_sensors(
     table, axes = _open(path, layout, optional)
     table.is_name = is_name or table.is_name
     rows = SensorRows()
+    bad_zones = []
     for row in table:
         name = table.name(row[table.columns["sensor"]])
         if name in rows or not 0 < len(name) <= MAX_NAME_LENGTH:
@@ -89,16 +90,23 @@ def read_sensors(
             table.number(row[table.columns[axis]].strip(), f"{axis} of the sensor {name!r}")
             for axis in axes
         ]
+        try:
+            zone = zone_in(table, cells.get("zone"))
+        except InputError as error:
+            if not axes:
+                raise
+            zone = None  # earlier releases ran with anything in that column
+            bad_zones.append(str(error))
         rows[name] = SensorRow(
             np.array(coordinates),
             _overrides(table, cells),
             _typed(table, row) if layout == "any" else {},
             _position_sd(table, cells.get("position_sd")),
-            zone_in(table, cells.get("zone")),
+            zone,
         )
     if not rows:
         raise InputError(f"{path}: there are no sensors. Add a row for each.")
-    rows.warnings = table.left_out()
+    rows.warnings = [*table.left_out(), *bad_zones[:1]]
     rows.remarks = []
     if layout != "any":  # there, only the user's misfit knows which columns it reads
         known = [*optional, "z"] if "x" in axes else optional
@@ -131,8 +139,10 @@ def _open(path: Path, layout: str, optional: Sequence[str]) -> tuple[Table, list
 def _has_only_zones(path: Path) -> bool:
     """Whether there is a column of zones, and x and y are absent or empty."""
     try:
-        table = Table(path, ["sensor", "zone"])
+        table = Table(path, ["sensor"], optional=["zone"])
     except NoHeader:
+        return False
+    if "zone" not in table.columns:
         return False
     axes = [table.columns[axis] for axis in "xy" if axis in table.columns]
     return not any(row[k].strip() for row in table for k in axes)
