@@ -128,5 +128,5 @@ def _heard(adviser: Adviser, scenario: BuiltScenario, broker: Broker, seconds: f
     """The address may be one that other commands left in the environment, and is out of use."""
     try:
         return list(adviser.listen(scenario, broker, seconds))
-    except RunError as error:
+    except (InputError, RunError) as error:
         return [f"no device was listened for: {error}"]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import phimesh
+from phimesh.lab.experiments.tables import trials_table
 from phimesh.lab.results.spending import Spending
 from phimesh.lab.results.stored import load_run
 from phimesh.lab.sim import single
@@ -64,6 +65,12 @@ def test_a_users_metric_of_that_name_keeps_its_column(tmp_path):
     (case,) = phimesh.sweep(scenario)
     assert case.figure("values")["mean"] == -7
     assert case.spent("values")[-1] == 38
+    assert trials_table([case])[0][-3:] == ["bytes", "values", "diagnosis"]
+
+
+def test_it_moves_no_earlier_column_of_the_trials():
+    header, (row,) = trials_table(phimesh.sweep(phimesh.Scenario.load("quartic", {"rounds": 5})))
+    assert (header[-3:], row[-1]) == (["bytes", "diagnosis", "values"], 10)
 
 
 def test_counters_that_come_late_are_filed_under_their_rounds():

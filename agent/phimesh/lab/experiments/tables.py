@@ -134,6 +134,9 @@ def _table(
 def trials_table(cases: Sequence[Case]) -> tuple[list[str], Iterator[list[Any]]]:
     # Trials that an earlier release ran have fewer figures.
     figures = dict.fromkeys(name for case in cases for one in case.trials for name in one.figures)
+    # A script may count the columns, so `values` follows those of earlier releases.
+    last = ["values"] if "values" in figures.keys() - user_metrics(cases).keys() else []
+    figures = dict.fromkeys(name for name in figures if name not in last)
     judged = any(case.verdicts() for case in cases)
 
     def rows_of(case: Case) -> Iterator[list[Any]]:
@@ -141,12 +144,12 @@ def trials_table(cases: Sequence[Case]) -> tuple[list[str], Iterator[list[Any]]]
             row = [trial.index, trial.seed, trial.status, *map(trial.figures.get, figures)]
             if judged:
                 row.append(" ".join(failed(trial.verdicts(case.expect))))
-            yield [*row, " ".join(trial.diagnosis or ())]
+            yield [*row, " ".join(trial.diagnosis or ()), *map(trial.figures.get, last)]
 
     header = ["trial", "trial_seed", "status", *figures]
     if judged:
         header.append("failed")
-    return _table(cases, [*header, "diagnosis"], rows_of)
+    return _table(cases, [*header, "diagnosis", *last], rows_of)
 
 
 def write_trials(folder: Path, cases: Sequence[Case]) -> None:
