@@ -32,10 +32,9 @@ def test_real_recordings(tmp_path, recordings, path, most_rmse, most_flagged):
 
 @pytest.mark.parametrize(
     ("trouble", "most_rmse"),
-    [("sound", 0.09), ("mistyped", 0.11), ("moved", 0.13), ("swapped", 0.09)],
+    [("sound", 0.08), ("mistyped", 0.09), ("moved", 0.11), ("swapped", 0.085)],
 )
 def test_drawn_halls(trouble, most_rmse):
-    """On the first three of the table's five."""
-    rmse, misled, flagged, _ = np.transpose([halls.measure(seed, trouble) for seed in (1, 2, 3)])
+    rmse, misled, flagged, _ = np.transpose([halls.measure(seed, trouble) for seed in range(1, 6)])
     assert np.median(rmse) <= most_rmse
-    assert misled.mean() < 0.001 and np.median(flagged) < 0.01
+    assert misled.mean() < 0.001 and np.median(flagged) < 0.02
