@@ -19,7 +19,7 @@ EARLY_ROUNDS = 1000
 FAULTY_ROUNDS = 1000, 1500
 LIBRARY_ROUNDS = 1200
 # SPSA's probe, as a share of the range, and its step, for a total scaled to a possible gain of 1.
-TUNINGS = list(product((0.01, 0.02, 0.04, 0.08), np.geomspace(1e-4, 0.3, 8).tolist()))
+TUNINGS = list(product((0.01, 0.02, 0.04, 0.08), [*np.geomspace(1e-4, 0.3, 8).tolist(), 1, 3]))
 # A library takes a hundred times longer over a round.
 FEW_TUNINGS = [(0.02, 0.01), (0.04, 0.003), (0.04, 0.03)]
 

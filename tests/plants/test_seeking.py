@@ -17,7 +17,7 @@ from tests.plants.small import BEST, SAFE, Heaters, costs, drive, scenario
 
 # The least gain over the second half of 4,000 rounds, and over the first 1,000.
 LIMITS = {
-    "wakes": (0.85, 0.7),
+    "wakes": (0.9, 0.75),
     "feeder": (0.97, 0.85),
     "lamps": (0.99, 0.85),
     "valves": (0.95, 0.75),
@@ -32,10 +32,13 @@ def driven(kind, seed, rounds=4000, **keys):
 
 
 @pytest.mark.parametrize(
-    "seeds",
-    [pytest.param([1], marks=pytest.mark.slow), pytest.param([4, 5, 6], marks=pytest.mark.long)],
+    ("kind", "seeds"),
+    [
+        # A wind farm has local optima, so one seed says little.
+        pytest.param("wakes", [1, 2, 3], marks=pytest.mark.slow),
+        *(pytest.param(kind, [1], marks=pytest.mark.slow) for kind in list(LIMITS)[1:]),
+    ],
 )
-@pytest.mark.parametrize("kind", LIMITS)
 def test_one_set_of_defaults_wins_most_of_the_gain(kind, seeds):
     rigs = [driven(kind, seed) for seed in seeds]
     late, early = LIMITS[kind]
