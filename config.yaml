@@ -1,7 +1,7 @@
 # The app for Home Assistant OS, which docs/service.md describes. The Supervisor builds an app from
 # its folder alone, so the app's folder is the whole repository.
 name: phimesh
-version: "0.4.0"
+version: "0.5.0"
 slug: phimesh
 description: The room that each phone is in, from ESPresense base stations
 arch: [aarch64, amd64]
