@@ -143,8 +143,15 @@ def _running(*command: str) -> Iterator[psutil.Popen]:
 def _listener(port: int, heard: list[Heard]) -> mqtt.Client:
     """It is there once the service speaks."""
     client = mqtt.Client(CallbackAPIVersion.VERSION2)
-    client.on_message = lambda _c, _u, m: heard.append((time.monotonic(), m.topic, m.payload))
-    client.on_connect = lambda *_: client.subscribe("phimesh/warehouse/@site/speaker")
+
+    def on_message(_client: object, _data: object, message: mqtt.MQTTMessage) -> None:
+        heard.append((time.monotonic(), message.topic, bytes(message.payload)))
+
+    def on_connect(*_: object) -> None:
+        client.subscribe("phimesh/warehouse/@site/speaker")
+
+    client.on_message = on_message
+    client.on_connect = on_connect
     client.connect_async("127.0.0.1", port)
     client.loop_start()
     deadline = time.monotonic() + 60

@@ -209,7 +209,8 @@ def positions(motions: Sequence[Motion], counts: Sequence[int], times: Array) ->
     seconds = times - rows[:, 0]
     if seconds.max() > COAST_SECONDS:
         seconds = np.array([coasted(one) for one in seconds.tolist()])
-    return rows[:, 1 : 1 + m] + seconds[:, None] * rows[:, 1 + m :]
+    places: Array = rows[:, 1 : 1 + m] + seconds[:, None] * rows[:, 1 + m :]
+    return places
 
 
 def coasted(seconds: float) -> float:
