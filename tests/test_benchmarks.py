@@ -1,8 +1,11 @@
-"""The benchmark's bookkeeping. Nothing here is timed."""
+"""The benchmark's bookkeeping, and the one size that it measures. Nothing here is timed."""
+
+import sys
+from pathlib import Path
 
 import pytest
 
-from benchmarks import environments, tables
+from benchmarks import environments, measures, tables
 from benchmarks.rows import RATIOS, Row, all_rows
 from benchmarks.speed import chosen_rows, measure
 
@@ -39,3 +42,9 @@ def test_a_wrong_row_or_commit_is_refused_before_any_work():
         chosen_rows("crash,los", 1)
     with pytest.raises(SystemExit, match="no such commit"):
         environments.of_commit("no-such-branch")
+
+
+@pytest.mark.slow
+def test_an_agent_stays_within_64_mebibytes(private_broker):
+    subject = measures.Subject(Path(sys.executable), private_broker)
+    assert 30 < measures.agent_mebibytes(subject, rounds=5000) < 64
