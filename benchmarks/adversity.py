@@ -43,7 +43,9 @@ def error(nodes: int, honest: int, spread: float = 5.0, **keys: Any) -> float:
 def with_liars(
     lie: dict[str, Any], kind: str = "trimmed", close: bool = False, **keys: Any
 ) -> float:
-    faults = [{"kind": "lie", "nodes": [11, 12], **lie}] * bool(lie) + [LOSS] * close
+    faults = [{"kind": "lie", "nodes": [11, 12], **lie}] if lie else []
+    if close:
+        faults.append(LOSS)
     mixing = {"kind": kind, "tolerate": 2}
     return error(12, 10 if lie else 12, 0.5 if close else 5, faults=faults, mixing=mixing, **keys)
 
@@ -68,7 +70,7 @@ NETWORKS: dict[str, tuple[int, dict[str, Any], float]] = {
 
 def on_network(name: str, **keys: Any) -> float:
     nodes, network, loss = NETWORKS[name]
-    faults = [LOSS | {"probability": loss}] * bool(loss)
+    faults = [LOSS | {"probability": loss}] if loss else []
     return error(nodes, nodes, network=network, faults=faults, **keys)
 
 

@@ -17,7 +17,7 @@ from phimesh.locate.rooms.on_plan import MAX_STAYS
 from phimesh.locate.rooms.rooms import Rooms
 from phimesh.locate.rooms.stays import Stay
 from phimesh.locate.tracking.calibration import ReadingArrays
-from phimesh.locate.tracking.register import Register, Span
+from phimesh.locate.tracking.register import HeardSpan, Register
 from phimesh.locate.tracking.site_fit import Keyframe
 from phimesh.locate.tracking.tracker import Tracker
 
@@ -114,7 +114,7 @@ def recall(memory: Memory, tracker: Tracker, register: Register, rooms: Rooms | 
         # A home keeps its people when it gains or loses its coordinates.
         placed = setup.positioned and len(own.x) == setup.dimension
         fits = placed or not (setup.positioned and own.x)
-        if fits and (tag in setup.tags or register.resume(tag, Span(own.first, own.last))):
+        if fits and (tag in setup.tags or register.resume(tag, HeardSpan(own.first, own.last))):
             x = setup.omega.project(np.array(own.x)) if placed else setup.omega.center
             tracker.follow(tag, x).heard_at = own.last
             if rooms:

@@ -74,8 +74,9 @@ def test_a_figure_that_cannot_be_known_is_refused_before_the_run(tmp_path, examp
 
 def test_check_refuses_what_no_run_could_know():
     with pytest.raises(phimesh.InputError, match="Run over 1,000 rounds"):
-        check.callback("quartic", ("rounds=100", "expect.worst_rmse=1"))
-    check.callback("quartic", ("expect.recovery_seconds=1",))  # chaos may yet add the faults
+        check(["quartic", "--set=rounds=100", "--set=expect.worst_rmse=1"], standalone_mode=False)
+    # Chaos may yet add the faults.
+    check(["quartic", "--set=expect.recovery_seconds=1"], standalone_mode=False)
 
 
 def test_recovery_is_that_of_the_slowest_fault_that_ends():

@@ -131,7 +131,7 @@ def test_the_empty_columns_of_a_spreadsheet_are_not_worth_a_warning(check):
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        ("60,B,5", "unknown sensor (r.csv, line 242, has 'B')"),
+        ("60,X,5", "unknown sensor (r.csv, line 242, has 'X')"),
         ("60,b,500", "out of range (r.csv, line 242, has '500' for b)"),
         ("NaT,b,5", "no time (r.csv, line 242)"),
     ],

@@ -1,7 +1,7 @@
 import numpy as np
 
 from phimesh.engine.core.oracle import Reading
-from phimesh.locate.sensors.readings import Feed, Limits, Recordings
+from phimesh.locate.sensors.readings import Feed, Recordings, ValidRange
 
 
 def test_a_round_sees_the_latest_reading_until_it_is_stale():
@@ -14,7 +14,7 @@ def test_a_round_sees_the_latest_reading_until_it_is_stale():
 
 
 def test_a_live_reading_lasts_three_of_its_sensors_gaps():
-    feed, kinds = Feed(Limits(0, 10), 1, None), []
+    feed, kinds = Feed(ValidRange(0, 10), 1, None), []
     for t in range(30):
         if t in (1, 6, 11):
             assert [feed.push(value) for value in (2.0, 11.0)] == ["accepted", "out_of_range"]

@@ -47,7 +47,7 @@ class Assignment:
 
 
 @dataclass
-class Said:
+class WorkerWord:
     """What the nodes have said since the last report, each with its node's name."""
 
     estimates: list[tuple[str, Decision]] = field(default_factory=list)
@@ -58,7 +58,7 @@ class Said:
 @dataclass(frozen=True)
 class Report:
     rows: Array
-    news: Said
+    news: WorkerWord
     round: float
     """No more rows will come for the rounds before this."""
     ready: bool
@@ -72,7 +72,7 @@ class Worker:
         self._pipes = pipes
         self._scenario = task.raw.build()
         self._rows = Rows(self._scenario.problem.dimension)
-        self._news = Said()
+        self._news = WorkerWord()
         self._parts = parts_for(self._scenario)
         self._round_limit = RoundLimit(0)
         options = Options(
@@ -130,7 +130,7 @@ class Worker:
     def _report(self, tallies: bool, crashed: bool = False) -> None:
         agents = self._agents
         news = self._news
-        self._news = Said()
+        self._news = WorkerWord()
         self._pipes.send(
             Report(
                 rows=self._rows.drain(),

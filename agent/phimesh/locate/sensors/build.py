@@ -17,7 +17,7 @@ from phimesh.locate.sensors.kinds.misfit import UserMisfit, trial_points
 from phimesh.locate.sensors.kinds.rssi import RssiSpec
 from phimesh.locate.sensors.models import Model
 from phimesh.locate.sensors.problem import Sensors
-from phimesh.locate.sensors.readings import Limits, Series
+from phimesh.locate.sensors.readings import Series, ValidRange
 from phimesh.locate.tables.lesson_file import read_lessons
 from phimesh.locate.tables.recordings import Recorded, align, mentions, read_readings, read_tracks
 from phimesh.locate.tables.sensor_file import SensorRow, SensorRows, read_sensors
@@ -160,9 +160,9 @@ def _stored_before_scales(spec: SensorsSpec) -> bool:
     return written_out and spec.sensors.startswith("files/")
 
 
-def _limits(spec: SensorsSpec, model: Model, omega: Constraint) -> Limits:
+def _limits(spec: SensorsSpec, model: Model, omega: Constraint) -> ValidRange:
     usual = spec.limits(model, omega)
-    return Limits(
+    return ValidRange(
         usual.lowest if spec.min is None else spec.min,
         usual.highest if spec.max is None else spec.max,
     )

@@ -12,7 +12,7 @@ from phimesh.engine.core.oracle import Reading
 from phimesh.engine.core.sample import Discovered, Sample
 from phimesh.engine.problem.base import Problem, Truth
 from phimesh.locate.sensors.models import Formula, Model
-from phimesh.locate.sensors.readings import Feed, Feeds, Limits, Recordings, Series, Source
+from phimesh.locate.sensors.readings import Feed, Feeds, Recordings, Series, Source, ValidRange
 from phimesh.locate.tables.sensor_file import SensorRow
 
 
@@ -63,7 +63,7 @@ class SensorCost:
 @dataclass(eq=False)
 class Sensors(Problem):
     models: Sequence[Model]
-    limits: Sequence[Limits]
+    limits: Sequence[ValidRange]
     coordinates: int
     """Of one tag."""
     huber: float

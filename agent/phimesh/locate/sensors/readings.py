@@ -32,7 +32,7 @@ Series: TypeAlias = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
-class Limits:
+class ValidRange:
     """The values that a sensor can really measure."""
 
     lowest: float
@@ -118,7 +118,7 @@ class Feed:
 
     def __init__(
         self,
-        limits: Limits,
+        limits: ValidRange,
         rate_hz: float,
         stale: float | None,
         clock: Callable[[], float] | None = None,

@@ -15,7 +15,7 @@ from phimesh.engine.inputs.names import Spellings
 from phimesh.engine.inputs.table import NO_TIME, NoHeader, Table
 from phimesh.locate.rooms.keys import MAX_ZONES
 from phimesh.locate.rooms.levels import Levels
-from phimesh.locate.sensors.readings import Limits
+from phimesh.locate.sensors.readings import ValidRange
 from phimesh.locate.tables.sensor_file import SensorRow, zone_in
 
 # A room with fewer seconds than this is poorly known, or is a slip of the pen.
@@ -33,7 +33,7 @@ def read_lessons(
     path: Path,
     rows: Mapping[str, SensorRow],
     nodes: Sequence[str],
-    limits: Limits,
+    limits: ValidRange,
     time_unit: str | None,
     averaged: float,
 ) -> LessonFile:

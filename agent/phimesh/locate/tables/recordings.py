@@ -18,7 +18,7 @@ from phimesh.engine.inputs.names import Spellings
 from phimesh.engine.inputs.table import MAX_TABLE_BYTES, NO_TIME, NoHeader, Table, Unused, heading
 from phimesh.engine.inputs.text import read_text
 from phimesh.locate.sensors.problem import Sensors
-from phimesh.locate.sensors.readings import TIME_TOLERANCE_SECONDS, Limits, Series
+from phimesh.locate.sensors.readings import TIME_TOLERANCE_SECONDS, Series, ValidRange
 from phimesh.locate.tables.clocks import Stamps, clock_flaw, time_warnings
 from phimesh.locate.tables.sensor_file import SensorRow, coordinate_columns
 from phimesh.locate.tracking.register import MAX_DISCOVERED, Globs, is_discoverable
@@ -165,7 +165,7 @@ class _Names:
 def read_readings(
     path: Path,
     rows: Mapping[str, SensorRow],
-    limits: Mapping[str, Limits],
+    limits: Mapping[str, ValidRange],
     tags: Sequence[str] | None,
     scaled: bool,
     failure: Callable[[str, float], str | None] | None = None,
@@ -218,7 +218,7 @@ def _keep_valid(
     table: Table,
     wide: Mapping[str, int],
     names: _Names,
-    limits: Mapping[str, Limits],
+    limits: Mapping[str, ValidRange],
     scales: Mapping[str, tuple[float, float]],
     failure: Callable[[str, float], str | None] | None,
     found: Recorded,

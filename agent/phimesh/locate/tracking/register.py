@@ -26,7 +26,7 @@ MOMENT_SECONDS = 1.0
 Globs: TypeAlias = str | Sequence[str] | None
 
 
-class Span(NamedTuple):
+class HeardSpan(NamedTuple):
     """When a tag was first and last heard."""
 
     first: float
@@ -51,13 +51,13 @@ def is_discoverable(tag: str, globs: Globs) -> bool:
 class Register:
     def __init__(self, globs: Globs, forget: float, away: float = math.inf) -> None:
         """A tag is away after `away` seconds of silence, and none is kept after `forget`."""
-        self.tags: dict[str, Span] = {}
+        self.tags: dict[str, HeardSpan] = {}
         self.departures = 0
         """How many tags have been forgotten, or have lost their place."""
         self._globs = globs
         self._forget = forget
         self._away = away
-        self._waiting: dict[str, Span] = {}
+        self._waiting: dict[str, HeardSpan] = {}
         self._newcomers: set[str] = set()  # the tentative tags are among these
         self._first_end = math.inf
         self._weakest: tuple[str, float] | None = None  # and when that was found
@@ -71,20 +71,20 @@ class Register:
         """Returns whether the tag has a place. It may have taken another's."""
         if known := self.tags.get(tag):
             if time > known.last:
-                self.tags[tag] = Span(known.first, time)
+                self.tags[tag] = HeardSpan(known.first, time)
             return True
         known = self._waiting.pop(tag, None)
         if known is None and not is_discoverable(tag, self._globs):
             return False
         if known is None or time > self.end(known):
-            known = Span(time, time)
-        span = Span(known.first, max(known.last, time))
+            known = HeardSpan(time, time)
+        span = HeardSpan(known.first, max(known.last, time))
         if self._admit(tag, span):
             return True
         self._wait(tag, span)
         return False
 
-    def resume(self, tag: str, span: Span) -> bool:
+    def resume(self, tag: str, span: HeardSpan) -> bool:
         """Take a tag from an earlier life. Returns whether it has a place."""
         return is_discoverable(tag, self._globs) and self._admit(tag, span)
 
@@ -97,11 +97,11 @@ class Register:
                 self._remove(tag)
         self._first_end = min([end for end in ends.values() if now <= end], default=math.inf)
 
-    def end(self, span: Span) -> float:
+    def end(self, span: HeardSpan) -> float:
         """When a tag is forgotten, unless it is heard again."""
         return min(max(span.claim, span.last + LEAST_SECONDS), span.last + self._forget)
 
-    def _admit(self, tag: str, span: Span) -> bool:
+    def _admit(self, tag: str, span: HeardSpan) -> bool:
         if span.tentative and not self._has_room_for_newcomer(span.last):
             return False
         if len(self.tags) >= MAX_DISCOVERED and not self._take_a_place(span):
@@ -122,7 +122,7 @@ class Register:
             return True
         return False
 
-    def _take_a_place(self, span: Span) -> bool:
+    def _take_a_place(self, span: HeardSpan) -> bool:
         now = span.last
         # Tags that have no place keep asking, so the search is not made for each of their readings.
         if self._weakest is None or abs(now - self._weakest[1]) > MOMENT_SECONDS:
@@ -149,7 +149,7 @@ class Register:
         self._weakest = None
         self.departures += 1
 
-    def _wait(self, tag: str, span: Span) -> None:
+    def _wait(self, tag: str, span: HeardSpan) -> None:
         self._waiting[tag] = span
         self._drop_waiting(span.last)
 

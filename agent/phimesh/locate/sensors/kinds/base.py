@@ -16,13 +16,13 @@ from phimesh.engine.field_types import NonNegative, Number, Positive, Tag
 from phimesh.engine.problem.kind import ProblemKeys
 from phimesh.engine.problem.live import LiveSpec
 from phimesh.locate.sensors.models import Model
-from phimesh.locate.sensors.readings import Limits
+from phimesh.locate.sensors.readings import ValidRange
 from phimesh.locate.tables.recordings import MAX_TAGS
 from phimesh.locate.tables.sensor_file import SensorRow
 from phimesh.locate.tracking.setup import SensorPriors
 
 MAX_GLOBS = 100
-ANY_READING = Limits(-1e15, 1e15)
+ANY_READING = ValidRange(-1e15, 1e15)
 
 
 class SensorsSpec(ProblemKeys):
@@ -80,7 +80,7 @@ class SensorsSpec(ProblemKeys):
     @abstractmethod
     def model(self, name: str, row: SensorRow, folder: Path) -> Model: ...
 
-    def limits(self, model: Model, omega: Constraint) -> Limits:
+    def limits(self, model: Model, omega: Constraint) -> ValidRange:
         return ANY_READING
 
     @abstractmethod

@@ -11,7 +11,7 @@ from phimesh.engine.core.arrays import Array, dot, norm
 from phimesh.engine.core.sets import Constraint
 from phimesh.locate.sensors.kinds.base import PlacedSpec, calibrated
 from phimesh.locate.sensors.models import Model, Placed
-from phimesh.locate.sensors.readings import Limits
+from phimesh.locate.sensors.readings import ValidRange
 from phimesh.locate.tables.sensor_file import SensorRow
 from phimesh.locate.tracking.setup import SensorPriors
 
@@ -37,10 +37,10 @@ class RangesSpec(PlacedSpec):
     def model(self, name: str, row: SensorRow, folder: Path) -> Range:
         return Range(*self._place(row))
 
-    def limits(self, model: Model, omega: Constraint) -> Limits:
+    def limits(self, model: Model, omega: Constraint) -> ValidRange:
         assert isinstance(model, Range)
         farthest = model.predict(omega.center) + norm(omega.half_widths)
-        return Limits(SMALLEST_RANGE, 2 * float(farthest))
+        return ValidRange(SMALLEST_RANGE, 2 * float(farthest))
 
     def priors(self, length: float, models: Sequence[Model], omega: Constraint) -> SensorPriors:
         priors = SensorPriors(

@@ -13,12 +13,12 @@ from phimesh.engine.core.sets import Constraint
 from phimesh.engine.field_types import Number, Positive
 from phimesh.locate.sensors.kinds.base import PlacedSpec
 from phimesh.locate.sensors.models import Formula, Model, Placed
-from phimesh.locate.sensors.readings import Limits
+from phimesh.locate.sensors.readings import ValidRange
 from phimesh.locate.tables.sensor_file import SensorRow
 from phimesh.locate.tracking.setup import SensorPriors
 
 # Radios send 0 or 127 for "not heard".
-SIGNAL_READING = Limits(-150.0, -1e-9)
+SIGNAL_READING = ValidRange(-150.0, -1e-9)
 USUAL_LEVEL = -60.0
 USUAL_EXPONENT = 2.0
 # Nearer than this, in metres, a signal grows no stronger.
@@ -85,7 +85,7 @@ class RssiSpec(PlacedSpec):
     def _level(self) -> float:
         return USUAL_LEVEL if self.level is None else self.level
 
-    def limits(self, model: Model, omega: Constraint) -> Limits:
+    def limits(self, model: Model, omega: Constraint) -> ValidRange:
         return SIGNAL_READING
 
     def priors(self, length: float, models: Sequence[Model], omega: Constraint) -> SensorPriors:
