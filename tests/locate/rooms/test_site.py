@@ -193,6 +193,22 @@ async def test_with_no_zones_a_node_keeps_its_own_devices_and_removes_those_of_a
     )
 
 
+@pytest.mark.parametrize("still", [2.7, 4.5, 9])
+def test_a_speaker_goes_on_when_its_whole_process_keeps_standing_still(still):
+    nodes = [Election("a", 1, False), Election("b", 1, False)]
+
+    def chore(now):
+        for claim in filter(None, [node.claim(now, 0) for node in nodes]):
+            for node in nodes:
+                node.hear(claim, now)
+
+    for tick in range(12):
+        chore(tick / 4)
+    for wake in 3 + still, 3 + 2.1 * still, 3 + 3.2 * still:
+        chore(wake)
+        assert [node.speaks(wake + 0.1) for node in nodes] == [True, False]
+
+
 def test_a_speaker_that_comes_back_listens_before_it_claims():
     election = Election("a", 1, False)
     election.listen(0)

@@ -34,6 +34,7 @@ class Election:
         self._speaks_from = -math.inf
         self._speaks_until = -math.inf
         self._quiet_until = -math.inf
+        self._awake_at = math.inf
 
     def listen(self, now: float) -> None:
         """The node has just connected, and may have missed claims."""
@@ -47,7 +48,8 @@ class Election:
         if not self._is_own(claim):
             self._speaks_until = -math.inf
         elif now - claim.sent < SURE_SECONDS:
-            if now > self._speaks_until:
+            # A speaker that only stood still has heard every claim since, and so needs no handover.
+            if self._speaks_until == -math.inf:
                 self._speaks_from = now + HANDOVER_SECONDS
             self._speaks_until = claim.sent + SURE_SECONDS
         self._best = claim
@@ -55,6 +57,10 @@ class Election:
 
     def claim(self, now: float, reluctance: float) -> Claim | None:
         """The claim to send now, if any. A vacancy is left to others for `reluctance` seconds."""
+        if now - self._awake_at > CLAIM_SECONDS:
+            # It has stood still, perhaps in one process with the speaker, so that is not to blame.
+            self._vacant_at = max(self._vacant_at, now + FIRST_SECONDS)
+        self._awake_at = now
         best = self._best
         if now < self._quiet_until:
             return None
