@@ -212,3 +212,8 @@ def test_nodes_wait_for_a_model_that_starts_late_and_a_monitor_records_them(
     # A monitor may connect after round 0, and ends before the last round's costs are measured.
     seen, expected = (table(tmp_path / out / "applied.csv")[-50:-1] for out in ("out", "sim"))
     assert seen == expected
+
+
+def test_no_failure_to_recover_is_claimed_where_none_can_be_timed(tmp_path):
+    keys = sets(rounds=60, faults='[{kind="crash", nodes=[2], start=10, stop=20}]')
+    assert "to 20: this run has no error" in command("sim", "lamps", *keys, "--out", tmp_path)

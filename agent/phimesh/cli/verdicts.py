@@ -26,13 +26,12 @@ def advise(scenario: BuiltScenario) -> None:
 
 def show_faults(summary: Mapping[str, Any]) -> None:
     faults = summary["faults"]
-    rounds = summary["rounds"]
     if faults:
         click.echo("Faults:")
     for fault in faults[:MAX_FAULTS_SHOWN]:
         span = f"round {fault['start']:,}" + (f" to {fault['stop']:,}" if fault["stop"] else "")
         what = fault_in_words(fault, width=100)
-        click.echo(f"  {what}, from {span}: {recovery_in_words(fault, rounds)}")
+        click.echo(f"  {what}, from {span}: {recovery_in_words(fault, summary)}")
     if len(faults) > MAX_FAULTS_SHOWN:
         click.echo(f"  and {len(faults) - MAX_FAULTS_SHOWN:,} more, which the report lists")
 

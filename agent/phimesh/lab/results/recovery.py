@@ -72,9 +72,13 @@ def slowest_recovery(faults: Sequence[Mapping[str, Any]], rounds: int) -> float 
     return max(seconds, default=0.0) if faults and None not in seconds else None
 
 
-def recovery_in_words(fault: Mapping[str, Any], rounds: int) -> str:
+def recovery_in_words(fault: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
     seconds = fault["recovery_seconds"]
-    if lasted(fault, rounds):
+    if lasted(fault, summary["rounds"]):
         adapted = seconds and fault["stop"] is None
         return "lasted to the end" + (f", adapted to in {seconds:.3g} s" if adapted else "")
-    return "no recovery was seen" if seconds is None else f"recovered in {seconds:.3g} s"
+    if seconds is not None:
+        return f"recovered in {seconds:.3g} s"
+    if summary["worst_rmse"] is None and summary["consensus_error"] is None:
+        return "this run has no error to time a recovery by"
+    return "no recovery was seen"

@@ -73,7 +73,7 @@ def _outcome(summary: dict[str, Any]) -> dict[str, list[dict[str, object]]]:
             "fault": fault_in_words(fault),
             "from round": fault["start"],
             "to round": "the end" if fault["stop"] is None else fault["stop"],
-            "time to recover": recovery_in_words(fault, summary["rounds"]),
+            "time to recover": recovery_in_words(fault, summary),
         }
         for fault in summary["faults"]
     ]
