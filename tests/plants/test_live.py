@@ -218,7 +218,7 @@ def test_the_page_the_metrics_and_the_folder_show_what_was_applied(
     office.mute.add("2")
     until(lambda: metric(port, "phimesh_node_blind", node="2"))
     until(lambda: metric(port, "phimesh_applied_setting", setting="2") == office.levels[1])
-    assert ask(url)[1]["plant"]["costs"]["2"] is None
+    until(lambda: ask(url)[1]["plant"]["costs"]["2"] is None)
     with chromium() as browser, visiting(browser, url) as page:
         expect(page.locator("#health")).to_contain_text("no readings at 2")
         expect(page.locator("#plant-note")).to_contain_text("3 of 4 nodes")

@@ -66,7 +66,8 @@ def test_every_example_travels_with_its_files(example, tmp_path):
     built = RawScenario.read(example).having({"timing": "clocked", "seed": 9}).build()
     write_testbed(built, tmp_path, locked=True, force=False)
     assert RawScenario.read(tmp_path / "scenario").build().fingerprint == built.fingerprint
-    assert len(services(tmp_path)) == len(built.nodes) + 4
+    assert len(services(tmp_path).keys() - {"model"}) == len(built.nodes) + 4
+    assert ("model" in services(tmp_path)) == built.problem.has_model
 
 
 def test_a_scenario_is_made_clocked_and_controllable(compose, tmp_path):

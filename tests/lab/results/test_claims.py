@@ -178,9 +178,10 @@ def test_a_report_replaces_its_own_figures_and_keeps_the_users(tmp_path, caplog)
 @pytest.mark.parametrize("version", COMMITS)
 def test_force_spares_the_users_files_beside_an_earlier_releases_figures(tmp_path, version):
     old, run, testbed = release(version, tmp_path), tmp_path / "run", tmp_path / "testbed"
-    shutil.copytree(ROOT / "tests/stored" / version / "replays/custom-loss", run)
-    draw = "import sys, itertools, pathlib, phimesh.lab.results.report as r\n"
-    draw += "import phimesh.lab.results.stored as s\n"
+    replay = "demo" if version == "0.4.0" else "custom-loss"
+    shutil.copytree(ROOT / "tests/stored" / version / "replays" / replay, run)
+    draw = "import sys, itertools, pathlib, phimesh.results.report as r\n"
+    draw += "import phimesh.results.stored as s\n"
     draw += "page = r.run_page(s.load_run(run := pathlib.Path(sys.argv[1])))\n"
     draw += "page.plates = itertools.islice(page.plates, 2)\npage.write(run)"  # as `report` does
     subprocess.run([sys.executable, "-c", draw, run], env=os.environ | old, check=True)
