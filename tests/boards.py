@@ -7,6 +7,8 @@ from tests.live import ROOT
 BOARDS = [json.loads(p.read_text()) for p in ROOT.glob("dashboards/grafana/dashboards/*.json")]
 # These are empty, and say why, where there is no tracker, no live sensor or no shared limit.
 SENSING = {"Uncertainty", "Readings", "Violation"}
+# And these, where there is no plant.
+OF_A_PLANT = {"Measured total", "Applied settings", "Measured costs"}
 
 
 def queries(wanted):

@@ -7,7 +7,7 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from tests.boards import BOARDS, SENSING, queries
+from tests.boards import BOARDS, OF_A_PLANT, SENSING, queries
 from tests.containers.shell import ROOT, run, succeeds, until_none
 from tests.containers.stack import ON_TARGET, Stack, fetch
 from tests.live import command, last_round, summary, until, written
@@ -171,7 +171,7 @@ def test_the_agents_go_on_without_the_monitor(stack):
 
 
 def test_every_query_of_every_panel_returns_data(stack):
-    asked = queries(lambda panel: panel.get("title") not in SENSING)
+    asked = queries(lambda panel: panel.get("title") not in SENSING | OF_A_PLANT)
     assert len(asked) > 40
 
     def has_data(query):

@@ -2,6 +2,7 @@
 
 import sys
 
+from tests.boards import OF_A_PLANT, queries
 from tests.containers.shell import run
 from tests.containers.stack import Stack
 
@@ -19,5 +20,7 @@ def test_the_lamps_dim_and_one_whose_container_is_killed_goes_to_safe(images, tm
         stack.wait_for("count(phimesh_measured_cost) == 4")
         stack.wait_for("phimesh_measured_total < 5")  # it is 27 at `safe`
         stack.wait_for('phimesh_applied_setting{node="2"} < 150')
+        asked = queries(lambda panel: panel.get("title") in OF_A_PLANT)
+        assert len(asked) == 5 and all(stack.values(query) for query in asked)
         stack.compose("kill", "agent-2")
         stack.wait_for('phimesh_applied_setting{node="2"} == 254')
