@@ -10,7 +10,14 @@ from phimesh.deploy.testbed.layout import as_yaml
 from phimesh.deploy.testbed.names import service_names
 from phimesh.deploy.testbed.seam import additions_for
 from phimesh.deploy.testbed.services import PAGE_TOKEN, SERVICE, compose_file, home_compose_file
-from phimesh.deploy.testbed.source import PACKAGE, PLACE, package, source_names, write_source
+from phimesh.deploy.testbed.source import (
+    FORMER_FILES,
+    PACKAGE,
+    PLACE,
+    package,
+    source_names,
+    write_source,
+)
 from phimesh.engine.errors import InputError
 from phimesh.engine.inputs.source import EXAMPLES, example_names
 from phimesh.engine.mqtt.broker import Broker
@@ -150,6 +157,7 @@ def _testbed_in(folder: Path, names: Iterable[str]) -> list[Path]:
         return []
     own = [name for name in names if name not in ("README.md", "broker/acl")]
     own += source_names()
+    own += [f"{PLACE}/{name}" for name in FORMER_FILES]
     own += [name for name in _NOT_ALWAYS_WRITTEN if text(name).startswith(_HEADER)]
     if users := re.findall(r"(?m)^([\w-]+):\$7\$", text("secrets/passwords")):
         own += _secret_names(users)

@@ -10,6 +10,31 @@ from phimesh.engine.version import __version__
 
 PACKAGE = Path(__file__).parents[2]
 PLACE = "agent/phimesh"
+# Where earlier releases kept files that are not Python. `--force` removes them from a testbed.
+FORMER_FILES = (
+    "board/firmware/ruff.toml",
+    "observe/page/static/charts.js",
+    "observe/page/static/draw.js",
+    "observe/page/static/findings.js",
+    "observe/page/static/icon.svg",
+    "observe/page/static/index.html",
+    "observe/page/static/labels.js",
+    "observe/page/static/map.js",
+    "observe/page/static/network.js",
+    "observe/page/static/orders.js",
+    "observe/page/static/page.css",
+    "observe/page/static/page.js",
+    "observe/page/static/sensors.js",
+    "observe/page/static/table.js",
+    "observe/page/static/zones.js",
+    "results/page.html",
+    "testbed/files/Dockerfile",
+    "testbed/files/dockerignore",
+    "testbed/files/grafana/dashboards/faults.json",
+    "testbed/files/grafana/dashboards/home.json",
+    "testbed/files/grafana/datasources/prometheus.yml",
+    "testbed/files/grafana/providers/phimesh.yml",
+)
 
 
 def package() -> list[Path]:
