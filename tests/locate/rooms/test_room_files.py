@@ -142,3 +142,9 @@ def test_a_column_zone_that_was_once_ignored_does_not_stop_a_run(scenario, senso
 def test_a_plain_spelling_of_position_sd_is_read(scenario):
     built = built_from(scenario("sensor,x,y,Position SD\na,0,0,0.5\nb,4,4,\n", constraint=BOX))
     assert [row.position_sd for row in sensors_of(built).values()] == [0.5, None]
+
+
+def test_the_fence_of_a_table_copied_from_markdown_is_no_receiver(tmp_path):
+    (tmp_path / "pasted.csv").write_text(f"```csv\n{SENSORS}```\n")
+    scenario = phimesh.Scenario.load("rooms", {"problem.sensors": tmp_path / "pasted.csv"})
+    assert list(scenario.nodes) == ["a", "b"]

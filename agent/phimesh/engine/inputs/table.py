@@ -205,7 +205,8 @@ class Table:
         """Not an empty row, a comment, a total, or the header again, as in joined logs."""
         if row and row[0][:1].isdigit():
             return True
-        if not "".join(row).strip() or self._repeats_header(row):
+        # A table that was copied from Markdown may end with its fence.
+        if "".join(row).strip() in ("", "```") or self._repeats_header(row):
             return False
         cells = {key: cell for key, cell in zip(self._header, row, strict=False) if cell.strip()}
         column, first = next(iter(cells.items()), ("", ""))
