@@ -99,6 +99,7 @@ def test_the_monitor_records_a_kill_and_a_restart_of_the_broker(start, private_b
     until(lambda: len(written(out)) == 2)
     private_broker.start()
     until(lambda: "stop" in written(out)[1])
+    until(lambda: last_round(out) > written(out)[1]["stop"])  # a summary has only what was scored
     monitor.send_signal(signal.SIGINT)
     monitor.ends()
     assert [f["description"] for f in summary(out)["faults"]][:2] == ["crash nodes=[3]", "broker"]
