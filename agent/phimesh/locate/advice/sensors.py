@@ -14,8 +14,8 @@ from phimesh.locate.scenario import has_position, sensors_of
 from phimesh.locate.sensors.kinds import PlacedSpec, SensorsSpec
 from phimesh.locate.sensors.kinds.ranges import RangesSpec
 from phimesh.locate.sensors.problem import Sensors
+from phimesh.locate.tables.alignment import times_by_node
 from phimesh.locate.tables.clocks import clock_flaw
-from phimesh.locate.tables.recordings import times_by_node
 from phimesh.locate.tables.sensor_file import unread_columns
 from phimesh.locate.tables.units import degrees, short_ranges, small_units
 

@@ -18,9 +18,11 @@ from phimesh.locate.sensors.kinds.rssi import RssiSpec
 from phimesh.locate.sensors.models import Model
 from phimesh.locate.sensors.problem import Sensors
 from phimesh.locate.sensors.readings import Series, ValidRange
+from phimesh.locate.tables.alignment import align
 from phimesh.locate.tables.lesson_file import read_lessons
-from phimesh.locate.tables.recordings import Recorded, align, mentions, read_readings, read_tracks
+from phimesh.locate.tables.recordings import Recorded, mentions, read_readings
 from phimesh.locate.tables.sensor_file import SensorRow, SensorRows, read_sensors
+from phimesh.locate.tables.truth import read_tracks
 from phimesh.locate.tables.units import degrees
 
 # An Ω narrower than this, with sensors that seem to be in degrees, cannot be meant in metres.

@@ -1,7 +1,6 @@
-"""The readings and truth files."""
+"""The readings file."""
 
 import difflib
-import math
 import re
 from array import array
 from collections import Counter, defaultdict
@@ -11,19 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from phimesh.engine.core.arrays import Array
 from phimesh.engine.errors import InputError, listed, suggest
 from phimesh.engine.field_types import MAX_NAME_LENGTH, MAX_TAG_LENGTH
 from phimesh.engine.inputs.names import Spellings
 from phimesh.engine.inputs.table import MAX_TABLE_BYTES, NO_TIME, NoHeader, Table, Unused, heading
 from phimesh.engine.inputs.text import read_text
-from phimesh.locate.sensors.problem import Sensors
-from phimesh.locate.sensors.readings import TIME_TOLERANCE_SECONDS, Series, ValidRange
-from phimesh.locate.tables.clocks import Stamps, clock_flaw, time_warnings
-from phimesh.locate.tables.sensor_file import SensorRow, coordinate_columns
+from phimesh.locate.sensors.readings import Series, ValidRange
+from phimesh.locate.tables.clocks import Stamps, time_warnings
+from phimesh.locate.tables.sensor_file import SensorRow
 from phimesh.locate.tracking.register import MAX_DISCOVERED, Globs, is_discoverable
 
-MAX_RECORDING_SECONDS = 366 * 86_400
 MAX_TAGS = 100
 LONG = ("time", "sensor", "value")
 # `monitor --record` adds this column where the sensors file would scale its readings again.
@@ -325,98 +321,3 @@ def _new_tag(table: Table, tag: str, before: int) -> str:
             "rename the column if it does not tell which thing was measured."
         )
     return tag
-
-
-def read_tracks(
-    path: Path, dimension: int, time_unit: str | None = None
-) -> tuple[dict[str, Series], Unused]:
-    """The true positions by tag, which is empty in a file that has none, and what to say of it."""
-    try:
-        table = Table(path, ["time", "x"], time_unit, optional=["tag"])
-    except InputError as error:
-        try:
-            table = Table(path, ["time", "x1"], time_unit, optional=["tag"])
-        except InputError:
-            raise error from None
-    columns = coordinate_columns(table, "x")
-    axes = columns[:dimension]
-    at_tag = table.columns.get("tag")
-    if len(axes) < min(dimension, 2):
-        raise InputError(f"{path}: the header has only one coordinate. Add a column y, or x2.")
-    values: dict[str, array[float]] = defaultdict(lambda: array("d"))
-    gaps = list[int]()
-    for row in table:
-        time = row[table.columns["time"]]
-        cells = [row[table.columns[axis]] for axis in axes]
-        gap = any(math.isnan(table.reading(cell) or 0) for cell in cells)
-        if gap or time.strip().lower() in NO_TIME:
-            gaps.append(table.line)
-        else:
-            own = values["" if at_tag is None else table.name(row[at_tag])]
-            own.extend((table.line, table.time(time)))
-            own.extend(map(table.number, cells, axes))
-    if not values:
-        raise InputError(f"{path}: there are no positions. Add rows, or remove problem.truth.")
-    tables = {tag: np.array(own).reshape(-1, 2 + len(axes)) for tag, own in values.items()}
-    remarks, warnings = table.review({"time", "tag", *columns}, ["z"] if dimension == 3 else [])
-    stamps = [Stamps(own[:, 1], own[:, 0].astype(np.int64)) for own in tables.values()]
-    remarks += [*table.left_out(), *time_warnings(table, stamps)]
-    if gaps:
-        remarks.append(
-            f"{path.name}: rows with no time or position are skipped: {len(gaps):,}, "
-            f"from line {gaps[0]}."
-        )
-    return {tag: (own[:, 1], own[:, 2:]) for tag, own in tables.items()}, Unused(remarks, warnings)
-
-
-def _span(series: Sequence[Series]) -> tuple[float, float]:
-    filled = [times for times, _ in series if len(times)]
-    return min(float(times.min()) for times in filled), max(float(times.max()) for times in filled)
-
-
-def times_by_node(nodes: Sequence[str], series: Sequence[Series]) -> dict[str, Array]:
-    """When each node read any tag. `series` has each node's tags one after another."""
-    count = len(series) // len(nodes)
-    return {
-        node: np.unique(np.concatenate([times for times, _ in series[i * count : (i + 1) * count]]))
-        for i, node in enumerate(nodes)
-    }
-
-
-def align(
-    problem: Sensors,
-    nodes: Sequence[str],
-    series: list[Series],
-    tracks: list[Series] | None,
-    path: Path,
-) -> None:
-    """Sort by time, and count it from the earliest in the readings and the truth."""
-    first, last = _span(series)
-    begins, ends = _span(tracks or series)
-    if begins > last or ends < first:
-        raise InputError(
-            f"problem.truth: its times do not overlap those in {path}. Use one clock and one "
-            "unit for both."
-        )
-    origin = min(first, begins)
-    if last - origin > MAX_RECORDING_SECONDS:
-        # A logger that never got the time counts from 1970.
-        if flaw := clock_flaw(times_by_node(nodes, series)):
-            raise InputError(flaw)
-        starts = [float(times.min()) for times, _ in series if len(times)]
-        raise InputError(
-            f"{path}: the times span more than a year, and the sensors begin at times from "
-            f"{min(starts):.0f} to {max(starts):.0f} s. Use one clock for all rows. If the times "
-            "are not seconds, set problem.time_unit."
-        )
-
-    def tidy(times: Array, values: Array) -> Series:
-        # To the microsecond, which is all that Unix time holds. Values break ties in time, so
-        # that the order of the rows never matters.
-        times = np.round(times - origin, 6)
-        order = np.lexsort((*np.atleast_2d(values.T), times))
-        return times[order], values[order]
-
-    problem.recordings = [tidy(*one) for one in series]
-    problem.tracks = None if tracks is None else [tidy(*one) for one in tracks]
-    problem.rounds = int((round(last - origin, 6) + TIME_TOLERANCE_SECONDS) * problem.rate_hz) + 1
